@@ -1,0 +1,1 @@
+"""Distributions, supports, ambiguity sets, radius schedules, transport distances and errors."""
