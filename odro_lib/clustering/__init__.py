@@ -1,1 +1,25 @@
-"""Clustering."""
+"""Compression of a stream into a few weighted atoms."""
+
+import numpy as np
+
+from odro_lib.clustering.base import Clustering
+from odro_lib.clustering.decision import DecisionClustering
+from odro_lib.clustering.full import FullData
+from odro_lib.clustering.online import OnlineClustering
+from odro_lib.clustering.reclustering import Reclustering
+
+CLUSTERINGS: dict[str, type[Clustering]] = {
+    "online": OnlineClustering,
+    "reclustering": Reclustering,
+    "decision": DecisionClustering,
+}
+
+__all__ = ["CLUSTERINGS", "Clustering", "DecisionClustering", "FullData", "OnlineClustering", "Reclustering", "warm_up"]
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the cache."""
+    clustering = OnlineClustering(K=2, Q=3, tau=6)
+    clustering.track_assignments()
+    clustering.update(np.arange(16.0).reshape(8, 2) ** 2)
+    clustering.assignments()

@@ -1,16 +1,21 @@
 """The interface of a clustering algorithm."""
 
 from abc import ABC, abstractmethod
+from typing import Any
+
+from numpy.typing import NDArray
 
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.distribution import Distribution
+
+State = dict[str, NDArray[Any]]
 
 
 class Clustering(ABC):
     """Compresses a stream into a few atoms. A subclass gives `update` and `atoms`.
 
     Each atom must be the mean of a group of the points seen, weighted by the group's share of them. The groups must
-    partition the points, and no group may mix labels.
+    partition the points, and no group may mix labels. `check_clustering` tests all of this.
     """
 
     @abstractmethod
@@ -27,3 +32,11 @@ class Clustering(ABC):
     def assignments(self) -> IntArray | None:
         """For each point so far, the index of its atom in `atoms()`, or None if that is not tracked."""
         return None
+
+    def state(self) -> State | None:
+        """All that was learnt from the stream, as numeric arrays, or None if the algorithm cannot be saved."""
+        return None
+
+    def restore(self, state: State) -> None:
+        """Continue from a `state()`. This is called on an object that has the same parameters and has seen no data."""
+        raise NotImplementedError(f"{type(self).__name__} gives state() but not restore(state).")
