@@ -1,0 +1,59 @@
+"""Where the numbers of one method are kept as they come in."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from odro_lib.core.checks import Array, IntArray
+from odro_lib.core.distribution import Distribution
+
+# What a method reports at a checkpoint. `time_limited`, `fallback` and `stepped` are 0 or 1.
+DECIDED = (
+    *("radius", "in_sample", "out_of_sample", "seconds", "certificate", "accuracy"),
+    *("gap", "time_limited", "fallback", "stepped"),
+)
+# What the judge, who sees all the data, adds for it. See `Judge`.
+JUDGED = (
+    *("carried", "floor", "psi_lower", "psi_upper", "drift", "start_gap", "suboptimality", "coupled"),
+    *("step_term", "anchor_drift"),
+)
+COLUMNS = {name: index for index, name in enumerate(DECIDED + JUDGED)}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The first repetition of a method at one checkpoint, for pictures.
+
+    `x` and `decision` are as in `Solution`. The compressed method adds its `atoms`; the atom of each point that the
+    scene shows and that has arrived (`assignments`, None if the clusterer does not say); and the adversary's
+    distribution `worst_case`, whose point i came from atom `origins[i]`.
+    """
+
+    x: Array
+    decision: Array
+    atoms: Distribution | None = None
+    assignments: IntArray | None = None
+    worst_case: Distribution | None = None
+    origins: IntArray | None = None
+
+
+@dataclass(eq=False)
+class Records:
+    """`values[column, repetition, checkpoint]`, NaN until known. The counters say how many checkpoints are whole."""
+
+    values: Array
+    snapshots: dict[int, Snapshot] = field(default_factory=dict)
+    decided: int = 0
+    judged: int = 0
+    error: str | None = None
+
+    @classmethod
+    def empty(cls, repetitions: int, checkpoints: int) -> "Records":
+        return cls(np.full((len(COLUMNS), repetitions, checkpoints), np.nan))
+
+    def __getitem__(self, column: str) -> Array:
+        return self.values[COLUMNS[column]]
+
+    @property
+    def complete(self) -> bool:
+        return self.judged == self.values.shape[2]

@@ -1,0 +1,251 @@
+"""The one table of settings behind the widgets, the link, the command line and the reference docs.
+
+It imports nothing heavy, so that `odro --help` answers at once.
+"""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from odro_lib.core.errors import InputError
+from odro_lib.experiment.fields import Field, as_text
+
+FORMAT_VERSION = 1
+
+METHODS = {
+    "compressed": "Compressed DRO",
+    "dro": "Full DRO",
+    "saa": "SAA",
+    "clustered_saa": "Clustered SAA",
+    "compressed_subgradient": "Compressed, subgradient",
+    "dro_subgradient": "Full DRO, subgradient",
+}
+PROBLEM_LABELS = {"portfolio": "CVaR portfolio", "svm": "Sparse SVM", "newsvendor": "Newsvendor"}
+CLUSTERING_LABELS = {
+    "online": "Online clustering",
+    "reclustering": "Reclustering",
+    "decision": "Decision-aware (this project's own)",
+}
+DATA_LABELS = {
+    "auto": "The problem's usual data",
+    "factor": "Factor model",
+    "stocks": "Six real stocks, weekly",
+    "mixture": "Two assets, three market moods",
+    "heavy_tails": "Heavy tails",
+    "regime_shift": "Shift of regime",
+    "two_classes": "Two classes in the plane",
+    "breast_cancer": "Breast cancer diagnoses",
+    "demand": "Synthetic demand",
+    "file": "Your own file",
+}
+# The first of each is what "auto" means.
+DATA_FOR_PROBLEM = {
+    "portfolio": ("factor", "stocks", "mixture", "heavy_tails", "regime_shift", "file"),
+    "svm": ("two_classes", "breast_cancer", "file"),
+    "newsvendor": ("demand", "file"),
+}
+_ORDERS = {1.0: "1", 1.5: "1.5", 2.0: "2", 3.0: "3", math.inf: "∞"}
+_NORMS = {1.0: "1", 2.0: "2", math.inf: "∞"}
+
+
+def _setting(default: Any, label: str, help: str, kind: str, group: str, **limits: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"field": Field(label, help, kind, group, **limits)})
+
+
+# fmt: off
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything that decides a simulation, apart from a file of data. Equal settings give equal numbers.
+
+    `problem`, `clustering` and `support` also take an object of your own in place of a name.
+
+    >>> Settings(K=7, p="inf").changes()
+    {'K': 7, 'p': inf}
+    """
+
+    K: int = _setting(
+        15, "K", "How many atoms stand in for all the data. More are truer, and slower.",
+        "integer", "main", lowest=1, highest=100_000)
+    p: float = _setting(
+        1.0, "Order p", "At 1 the adversary may move a little mass far; at infinity, all of it a little.",
+        "number", "main", lowest=1, infinite=True, choices=_ORDERS)
+    norm: float = _setting(
+        2.0, "Norm", "How the length of a move is measured.",
+        "number", "main", lowest=1, infinite=True, choices=_NORMS, only_choices=True)
+    radius: float = _setting(
+        0.01, "Radius", "How far the adversary may move the data at the start. 0 trusts the sample.",
+        "number", "main")
+    decay: float = _setting(
+        0.05, "Radius decay", "How fast the radius shrinks: after n points it is radius × n^(−decay).",
+        "number", "main", highest=2)
+    clustering: Any = _setting(
+        "online", "Clustering", "How the stream is compressed into K atoms.",
+        "choice", "main", choices=CLUSTERING_LABELS)
+
+    problem: Any = _setting(
+        "portfolio", "Problem", "The decision to be made.",
+        "choice", "data", choices=PROBLEM_LABELS)
+    data: str = _setting(
+        "auto", "Data", "Where the stream comes from.",
+        "choice", "data", choices=DATA_LABELS)
+    d: int = _setting(
+        10, "Dimension d", "How many assets or items, where the data source leaves the choice.",
+        "integer", "data", lowest=1, highest=10_000)
+    support: Any = _setting(
+        "unbounded", "Support", "Where the data can lie, and so where the adversary can move it.",
+        "choice", "data", choices={"unbounded": "Unbounded", "box": "Box"})
+    T: int = _setting(
+        2000, "Length T", "How many points arrive after the first n0.",
+        "integer", "data", lowest=1, highest=10_000_000)
+    repetitions: int = _setting(
+        30, "Repetitions", "How many independent streams the curves average over.",
+        "integer", "data", lowest=1, highest=10_000)
+    seed: int = _setting(
+        0, "Seed", "The same seed gives the same model and the same streams.",
+        "integer", "data", highest=2**32 - 1)
+    order: str = _setting(
+        "shuffled", "Order", "Reshuffle a finite data set for each repetition, or replay it once, oldest first.",
+        "choice", "data", choices={"shuffled": "Reshuffled", "dated": "In date order"})
+    omega: float = _setting(
+        0.2, "Tail share ω", "CVaR is the mean loss over this share of the worst outcomes.",
+        "number", "data", lowest=0.001, highest=1, problems=("portfolio",))
+    max_assets: int | None = _setting(
+        None, "Most assets", "The most assets that the portfolio may hold. A limit makes the problem mixed-integer.",
+        "integer", "data", lowest=1, highest=10_000, optional=True, problems=("portfolio",))
+    max_features: int = _setting(
+        10, "Most features", "The most features that the classifier may use.",
+        "integer", "data", lowest=1, highest=10_000, problems=("svm",))
+    bound: float = _setting(
+        5.0, "Weight bound", "The largest size of any weight of the classifier.",
+        "number", "data", lowest=0.001, highest=1000, problems=("svm",))
+    intercept: bool = _setting(
+        False, "Intercept", "Let the separating line miss the origin. It helps when one class is rare.",
+        "switch", "data", problems=("svm",))
+
+    methods: tuple[str, ...] = _setting(
+        ("compressed", "dro", "saa", "clustered_saa"), "Methods",
+        "The methods to run on the same streams. Regret is measured against full DRO, so it needs that one.",
+        "choices", "solver", choices=METHODS)
+    schedule: str = _setting(
+        "power", "Radius schedule", "Power decay, or the concentration rate with the radius as its constant.",
+        "choice", "solver", choices={"power": "Power decay", "concentration": "Concentration rate"})
+    checkpoints: int = _setting(
+        50, "Checkpoints", "How many evenly spaced times to solve and score at. A few early ones are added.",
+        "integer", "solver", lowest=1, highest=100_000)
+    Q: int = _setting(
+        500, "Microclusters Q", "How many small clusters are kept beneath the K atoms (at least K are).",
+        "integer", "solver", lowest=1, highest=100_000)
+    tau: int | None = _setting(
+        None, "Freeze time τ", "After this many points the clusters keep their regions.",
+        "integer", "solver", lowest=1, highest=10_000_000, optional=True)
+    step_rule: str = _setting(
+        "sqrt", "Step rule", "Subgradient steps of step / √t, or of the size that the regret theorem assumes.",
+        "choice", "solver", choices={"sqrt": "step / √t", "theorem": "The theorem's"})
+    step: float = _setting(
+        0.1, "Step", "The size of the first subgradient step.",
+        "number", "solver", lowest=1e-12)
+    anchor_every: int | None = _setting(
+        200, "Solve every", "Subgradient methods solve exactly this often, and at a few early times.",
+        "integer", "solver", lowest=1, highest=10_000_000, optional=True)
+    time_limit: float | None = _setting(
+        2.0, "Time limit", "Seconds for one mixed-integer solve. Then the best decision is used, and its gap shown.",
+        "number", "solver", lowest=0.001, optional=True)
+    n0: int = _setting(
+        5, "First points n0", "How many points are known at t = 0.",
+        "integer", "solver", lowest=1, highest=1_000_000)
+    test_size: int = _setting(
+        2000, "Test points", "How many unseen points score a decision. A finite set gives at most a quarter of itself.",
+        "integer", "solver", lowest=1, highest=1_000_000)
+    score_on: str = _setting(
+        "test", "Score on", "Tune on validation data, so that the test data stays untouched.",
+        "choice", "solver", choices={"test": "Test data", "validation": "Validation data"})
+    transport: str = _setting(
+        "auto", "Distances", "The bound uses exact distances for small sets and couplings for large, or exact for all.",
+        "choice", "solver", choices={"auto": "Exact where cheap", "exact": "Always exact"})
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for name, field in FIELDS.items():
+            value = getattr(self, name)
+            if not _is_own_object(name, value):
+                object.__setattr__(self, name, field.checked(name, value))
+        if isinstance(self.problem, str) and self.data not in ("auto", *DATA_FOR_PROBLEM[self.problem]):
+            fitting = ", ".join(DATA_FOR_PROBLEM[self.problem])
+            raise InputError(f"The data {self.data!r} does not fit the {self.problem} problem. Use one of {fitting}.")
+
+    def replace(self, **changes: Any) -> "Settings":
+        """A copy with some settings changed."""
+        check_names(changes)
+        return dataclasses.replace(self, **changes)
+
+    def changes(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        return {name: getattr(self, name) for name in FIELDS if getattr(self, name) != DEFAULTS[name]}
+
+    def own_objects(self) -> list[str]:
+        """The names of the settings that hold an object of the user's, which no link or file can carry."""
+        return [name for name in FIELDS if _is_own_object(name, getattr(self, name))]
+
+    def to_json(self) -> str:
+        """Every setting, so that the file means the same if a default ever changes."""
+        if own := self.own_objects():
+            raise InputError(f"Your own {own[0]} is code, which JSON cannot hold. Keep these settings in a script.")
+        values = {name: getattr(self, name) for name in FIELDS}
+        plain = {name: as_text(value) if value == math.inf else value for name, value in values.items()}
+        return json.dumps({"format_version": FORMAT_VERSION, **plain}, indent=2) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Settings":
+        """Read what `to_json` wrote, or an object with any of the settings' names."""
+        try:
+            values = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The settings are not valid JSON: {error}. Repair the file at that place.") from None
+        if not isinstance(values, dict):
+            raise InputError('The settings are not a JSON object. Write them like {"K": 7, "T": 300}.')
+        version = values.pop("format_version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            raise InputError(f"The settings have format version {version!r}, which is unknown here. Upgrade odro_lib.")
+        return cls().replace(**values)
+
+    @classmethod
+    def lenient(cls, values: Mapping[str, Any], base: "Settings | None" = None) -> tuple["Settings", list[str]]:
+        """Apply every usable value to `base`, and return a sentence for each of the others."""
+        settings, messages = base or cls(), []
+        if "problem" in values and isinstance(settings.problem, str) and values["problem"] != settings.problem:
+            settings = settings.replace(data="auto")  # the base's data may not fit the new problem
+        for name in sorted(values, key=lambda name: name != "problem"):
+            try:
+                settings = settings.replace(**{name: values[name]})
+            except InputError as error:
+                kept = f" It stays at {as_text(getattr(settings, name))}." if name in FIELDS else ""
+                messages.append(f"{error}{kept}")
+        return settings, messages
+
+
+FIELDS: dict[str, Field] = {field.name: field.metadata["field"] for field in dataclasses.fields(Settings)}
+DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(Settings)}
+
+
+def check_names(names: Mapping[str, Any]) -> None:
+    import difflib
+
+    for name in names:
+        if name not in FIELDS:
+            by_case = {known.lower(): known for known in FIELDS}
+            near = difflib.get_close_matches(name.lower(), by_case, n=1)
+            hint = f"Did you mean {by_case[near[0]]}?" if near else f"Use one of {', '.join(FIELDS)}."
+            raise InputError(f"There is no setting called {name[:40]!r}. {hint}")
+
+
+def _is_own_object(name: str, value: Any) -> bool:
+    if isinstance(value, str) or name not in ("problem", "clustering", "support"):
+        return False
+    from odro_lib.clustering.base import Clustering
+    from odro_lib.core.supports import Support
+    from odro_lib.problems.base import Problem
+
+    return isinstance(value, {"problem": Problem, "clustering": Clustering, "support": Support}[name])
