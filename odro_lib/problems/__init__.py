@@ -1,1 +1,9 @@
-"""Problems."""
+"""The problems that ship with the library, and the way to state one's own."""
+
+from odro_lib.problems.base import Problem, Solution
+from odro_lib.problems.portfolio import Portfolio
+from odro_lib.problems.svm import SparseSVM
+
+PROBLEMS: dict[str, type[Problem]] = {"portfolio": Portfolio, "svm": SparseSVM}
+
+__all__ = ["PROBLEMS", "Portfolio", "Problem", "Solution", "SparseSVM"]

@@ -7,7 +7,9 @@ from typing import Any
 from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.distribution import Distribution
+from odro_lib.core.errors import InputError
 from odro_lib.oracles.result import DualBound, WorstCase
+from odro_lib.problems.formulation import Formulation
 
 
 @dataclass(frozen=True)
@@ -17,9 +19,9 @@ class Solution:
     `x` is the part that a user acts on (portfolio weights, a classifier's weights), and `decision` is the whole
     vector, with the CVaR threshold or the intercept at its end. The optimum lies in [value - gap, value].
 
-    `status` is "optimal", "time_limit" (the best decision found in time) or "step" (a subgradient iterate, whose gap
-    is unknown and so infinite). `solver` names the route that was taken, and `fallback` says why a faster route was
-    given up, if one was.
+    `status` is "optimal", "time_limit" (the best decision found in time), "step" (a subgradient iterate) or "held" (an
+    earlier decision on the current set); the gap of the last two is unknown and so infinite. `solver` names the route
+    that was taken, and `fallback` says why a faster route was given up, if one was.
     """
 
     x: Array
@@ -35,6 +37,7 @@ class Problem(ABC):
     """Minimise E[max_j f_j(u, decision)] over a compact set, with each piece concave in u and convex in the decision."""
 
     labelled: bool = False  # whether each point carries a label in {-1, 1}
+    integer: bool = False  # whether solves search over integers or subsets, and so may need a time limit
     smoothness: float = 0.0  # M: the Lipschitz constant of the pieces' gradients in u; 0 if affine, inf if unknown
 
     @abstractmethod
@@ -103,3 +106,16 @@ class Problem(ABC):
     def arguments(self) -> dict[str, Any] | None:
         """The constructor's arguments as JSON values, or None if the problem holds code and cannot be stored."""
         return None
+
+    def check(self, ambiguity: AmbiguitySet) -> None:
+        """Refuse an ambiguity set that the problem cannot be posed on."""
+        if self.labelled and ambiguity.atoms.labels is None:
+            raise InputError(f"{type(self).__name__} needs labels. Pass Distribution(points, labels=...).")
+
+    def formulate(self, dimension: int, scale: float) -> Formulation:
+        """The problem in CVXPY, for the general model. `scale` is the typical size of a coordinate of u."""
+        raise InputError(f"{type(self).__name__} has no CVXPY form. State it as a CustomProblem.")
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in (self.arguments() or {}).items())
+        return f"{type(self).__name__}({arguments})"

@@ -1,0 +1,12 @@
+"""One general CVXPY model, and tuned solvers that are tested against it."""
+
+from odro_lib.solvers.dispatch import solve
+
+__all__ = ["solve", "warm_up"]
+
+
+def warm_up() -> None:
+    """Compile or load every kernel of the tuned solvers."""
+    from odro_lib.solvers import portfolio
+
+    portfolio.warm_up()

@@ -1,0 +1,132 @@
+"""The paper's direct reformulation in CVXPY, for every order, norm and support.
+
+With q conjugate to p, the worst-case expected loss of x is the least value of radius * price + sum_k weight_k s_k with
+
+    [-f_j]*(z - y, x) + support(y) - z @ atom_k + radius * toll <= s_k     for each atom k and piece j,
+    toll^(1/q) price^(1/p) >= ||z||_* / (q^(1/q) p^(1/p)).
+
+`price` is the paper's lambda * radius^(p - 1), which stays near 1 whatever the radius is. At p = 1 the last line
+becomes ||z||_* <= price with no toll, and at infinite p it becomes ||z||_* <= toll with no price.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from odro_lib.core.ambiguity import AmbiguitySet
+from odro_lib.core.norms import conjugate
+from odro_lib.core.supports import Polyhedron, Support, Unbounded
+from odro_lib.problems.formulation import AffinePiece, Formulation, Piece
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """The atoms of one label, in units of the data's scale: arrays, or CVXPY parameters."""
+
+    points: Any
+    weights: Any
+
+
+class Reformulation:
+    """Builds the model. `ambiguity` gives only the order, the norm, the support and whether the radius is 0."""
+
+    def __init__(self, formulation: Formulation, ambiguity: AmbiguitySet, scale: float, radius: Any) -> None:
+        self.formulation, self.scale, self.radius = formulation, scale, radius
+        self.p, self.dual_norm, self.robust = ambiguity.p, conjugate(ambiguity.norm), ambiguity.radius > 0
+        self.support = _with_unit_rows(ambiguity.support)
+        self.constraints = list(formulation.constraints)
+        self.has_integers = any(constraint_is_integer(constraint) for constraint in self.constraints)
+        self.price = cp.Variable(nonneg=True) if self.robust and self.p < math.inf else None
+
+    def build(self, groups: list[Atoms | None]) -> cp.Problem:
+        objective = 0 if self.price is None else self.radius * self.price
+        for atoms, pieces in zip(groups, self.formulation.pieces, strict=True):
+            if atoms is not None:
+                levels = cp.Variable(atoms.points.shape[0])
+                for piece in pieces:
+                    reach = self._reach(piece, atoms.points)
+                    self.constraints.append(reach <= levels)
+                objective = objective + atoms.weights @ levels
+        return cp.Problem(cp.Minimize(objective), self.constraints)
+
+    def _reach(self, piece: Piece, points: Any) -> Any:
+        """The left side of the constraints of one piece."""
+        unit = self.formulation.loss_unit
+        if isinstance(piece, AffinePiece):
+            slope = piece.slope * (self.scale / unit)
+            nominal = points @ slope + piece.offset / unit
+            if not self.robust or (isinstance(slope, np.ndarray) and not slope.any()):
+                return nominal
+            row = cp.reshape(slope, (1, points.shape[1]), order="C")
+            if isinstance(self.support, Unbounded):
+                return nominal + self._toll(row)
+            y = cp.Variable(points.shape)
+            return (
+                nominal + self._support(y) - _row_products(y, points) + self._toll(np.ones((y.shape[0], 1)) @ row - y)
+            )
+        z = cp.Variable(points.shape)
+        argument, reach = z, -_row_products(z, points)
+        if self.robust:
+            reach = reach + self._toll(z)
+            if not isinstance(self.support, Unbounded):
+                y = cp.Variable(points.shape)
+                argument, reach = z - y, reach + self._support(y)
+        conjugated = piece.conjugate(argument * (unit / self.scale))
+        if isinstance(conjugated, tuple):
+            conjugated, domain = conjugated
+            self.constraints += domain
+        return reach + conjugated / unit
+
+    def _support(self, directions: Any) -> Any:
+        values, constraints = self.support.support_function(directions)
+        self.constraints += constraints
+        return values / self.scale
+
+    def _toll(self, directions: Any) -> Any:
+        count = directions.shape[0]
+        lengths = cp.norm(directions, self.dual_norm, axis=1)
+        if self.p == 1:
+            self.constraints.append(lengths <= self.price)
+            return 0
+        length = cp.Variable(count)
+        self.constraints.append(lengths <= length)
+        if self.p == math.inf:
+            return self.radius * length
+        toll, price = cp.Variable(count), self.price * np.ones(count)
+        if self.p == 2:
+            self.constraints.append(cp.SOC(toll + price, cp.vstack([toll - price, length]), axis=0))
+        elif self.has_integers:
+            # No integer solver takes power cones. A larger rational order has a smaller ball, so its bound is valid.
+            share = Fraction(1 / self.p).limit_denominator(1024)
+            if share > 1 / self.p + 1e-15:
+                share = Fraction(max(math.floor(2**24 / self.p), 1), 2**24)
+            for index in range(count):
+                mean = cp.geo_mean(cp.hstack([toll[index], self.price]), [1 - share, share], max_denom=2**24)
+                self.constraints.append(_cone_factor(float(share)) * length[index] <= mean)
+        else:
+            self.constraints.append(cp.PowCone3D(price, toll, _cone_factor(1 / self.p) * length, 1 / self.p))
+        return self.radius * toll
+
+
+def constraint_is_integer(constraint: Any) -> bool:
+    return any(variable.attributes["boolean"] or variable.attributes["integer"] for variable in constraint.variables())
+
+
+def _cone_factor(share: float) -> float:
+    return share**share * (1 - share) ** (1 - share)
+
+
+def _row_products(left: Any, right: Any) -> Any:
+    return cp.sum(cp.multiply(right, left), axis=1)
+
+
+def _with_unit_rows(support: Support) -> Support:
+    if not isinstance(support, Polyhedron):
+        return support
+    sizes = np.abs(support.A).max(axis=1)
+    sizes[sizes == 0] = 1
+    return Polyhedron(support.A / sizes[:, None], support.b / sizes)
