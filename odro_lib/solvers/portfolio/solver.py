@@ -1,0 +1,135 @@
+"""The tuned portfolio solver: which transport to assume, where to start, and what to do on a stall."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from odro_lib.core.ambiguity import AmbiguitySet
+from odro_lib.core.checks import Array, as_number
+from odro_lib.core.distribution import Distribution
+from odro_lib.core.errors import InputError, SolverError
+from odro_lib.core.norms import row_norms
+from odro_lib.core.supports import Box, Unbounded
+from odro_lib.problems.base import Solution
+from odro_lib.solvers.portfolio.conic import solve_by_clarabel
+from odro_lib.solvers.portfolio.game import GameSolver
+from odro_lib.solvers.portfolio.transport import BoxTransport, FreeTransport, worst_tail
+from odro_lib.solvers.portfolio.working_set import FEW_ASSETS, Optimum, optimise
+
+# From the fastest to the most forgiving. Both are judged by the same certificate.
+TIERS: dict[str, GameSolver] = {"portfolio-clarabel": solve_by_clarabel}
+_PILOT_SAMPLES = 400  # a cold start on more samples than this solves on a part of them first
+
+
+def accepts(problem: Any, ambiguity: AmbiguitySet) -> bool:
+    """Whether `solve_portfolio` covers this portfolio problem: unbounded or box support, and no limit on the assets."""
+    return type(ambiguity.support) in (Unbounded, Box) and problem.max_assets is None
+
+
+def solve_portfolio(
+    problem: Any, ambiguity: AmbiguitySet, warm_start: Solution | None = None, mean_weight: float = 0.0
+) -> Solution:
+    """Minimise the worst case of E[gamma + max(-u @ x - gamma, 0) / omega - mean_weight * u @ x] over the simplex.
+
+    The decision is x, then gamma. The optimum lies in [value - gap, value], by bounds over all assets and samples.
+    `warm_start` only chooses the first working set. A `mean_weight` needs p = 1, and a box must not bind with it.
+    Raises SolverError if the gap cannot be brought below 1e-7 of the scale of the returns.
+    """
+    points, weights = ambiguity.atoms.points, ambiguity.atoms.weights
+    if not weights.all():
+        points, weights = points[weights > 0], weights[weights > 0]
+    # No sample makes up more than the whole tail, so larger capacities would only spoil the scaling.
+    capacity = np.minimum(weights / problem.omega, 2.0)
+    reach, p, norm = ambiguity.radius * problem.omega ** (-1 / ambiguity.p), ambiguity.p, ambiguity.norm
+    if mean_weight:
+        if p != 1:
+            raise InputError(f"mean_weight needs p = 1, but p is {p:g}. Use p = 1, or leave mean_weight at 0.")
+        mean_weight = as_number(mean_weight, "mean_weight")
+    # The mean loss steepens the loss in the tail, which is all that p = 1 moves.
+    free, box = FreeTransport(points, capacity, reach + mean_weight * ambiguity.radius, p, norm), None
+    if isinstance(ambiguity.support, Box) and reach > 0:
+        box = BoxTransport(points, capacity, reach, p, norm, ambiguity.support.bounds(points.shape[1])[0])
+    start = _start_from(warm_start, points.shape[1])
+
+    failures: list[str] = []
+    for name, solve_game in TIERS.items():
+        try:
+            if mean_weight:
+                best = _solve_with_mean(free, box, mean_weight * (weights @ points), start, solve_game)
+            else:
+                best = _solve(free, box, start, solve_game)
+        except SolverError as error:
+            failures.append(f"{name} {error}")
+            continue
+        decision = np.concatenate((best.x, (best.gamma,)))
+        gap = max(best.value - best.bound, 0.0)
+        return Solution(best.x, best.value, gap, decision, solver=name, fallback="; ".join(failures) or None)
+    raise SolverError(f"The tuned portfolio solver found no certified optimum: {'; '.join(failures)}.")
+
+
+def _solve(free: FreeTransport, box: BoxTransport | None, start: Array | None, solve_game: GameSolver) -> Optimum:
+    if start is None:
+        start = _cold_start(free, box, solve_game)
+    if box is None:
+        return optimise(free, start, solve_game)
+    tail = worst_tail(-(box.points @ start), box.capacity)
+    if box.admits(tail, start * (box.reach / row_norms(start, box.norm))):
+        best = optimise(free, start, solve_game)
+        if _ignores_box(best, box):
+            return best
+        start = best.x
+    if box.floors():  # the best that is left is the asset with the highest lower bound
+        x = np.zeros(len(start))
+        x[box.lower.argmax()] = 1.0
+        loss = -float(box.lower.max())
+        return Optimum(x, loss, loss, loss, tail)
+    return optimise(box, start, solve_game)
+
+
+def _ignores_box(best: Optimum, box: BoxTransport) -> bool:
+    """Whether the moves that prove the bound on unbounded support fit inside the box."""
+    return box.admits(best.tail, best.bound + best.tail @ box.points)
+
+
+def _solve_with_mean(
+    free: FreeTransport, box: BoxTransport | None, shift: Array, start: Array | None, solve_game: GameSolver
+) -> Optimum:
+    """Adding `shift`, a multiple of the mean return, to every sample adds that multiple of the mean loss to the CVaR."""
+    shifted = FreeTransport(free.points + shift, free.capacity, free.reach, free.p, free.norm)
+    best = _solve(shifted, None, start, solve_game)
+    move = best.bound + best.tail @ shifted.points
+    if box is not None and not box.admits(best.tail, move * (box.reach / free.reach)):
+        raise InputError("mean_weight needs a box that does not bind. Widen the box, or leave mean_weight at 0.")
+    return best._replace(gamma=best.gamma + float(shift @ best.x))
+
+
+def _start_from(warm_start: Solution | None, dimension: int) -> Array | None:
+    """The portfolio of a warm start, or None if it has none that fits."""
+    if warm_start is None or warm_start.x.shape != (dimension,):
+        return None
+    start = np.maximum(warm_start.x, 0.0, dtype=np.float64)
+    if warm_start.status != "optimal":  # a subgradient iterate holds a little of very many assets
+        start[start.argsort()[: -2 * FEW_ASSETS]] = 0.0
+    total = start.sum()
+    return start / total if 0 < total < math.inf else None
+
+
+def _cold_start(free: FreeTransport, box: BoxTransport | None, solve_game: GameSolver) -> Array:
+    """The optimum on a part of the samples if they are many, or else equal weights on assets that look cheap."""
+    count, dimension = free.points.shape
+    if count > _PILOT_SAMPLES:
+        return _solve(free.thinned(), box and box.thinned(), None, solve_game).x
+    start = np.full(dimension, 1 / dimension)
+    if dimension > FEW_ASSETS:
+        tail_returns = worst_tail(-(free.points @ start), free.capacity) @ free.points
+        start = np.zeros(dimension)
+        start[tail_returns.argsort()[-FEW_ASSETS:]] = 1 / FEW_ASSETS
+    return start
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    atoms = Distribution([[0.0, 0.3], [0.2, 0.0], [0.4, 0.5]])
+    box = BoxTransport(atoms.points, 2 * atoms.weights, 0.1, 2.0, 2.0, np.zeros(2))
+    optimise(box, np.full(2, 0.5), next(iter(TIERS.values())))
