@@ -3,7 +3,9 @@
 import numpy as np
 
 from odro_lib.clustering.base import Clustering
+from odro_lib.clustering.conformance import check_clustering
 from odro_lib.clustering.decision import DecisionClustering
+from odro_lib.clustering.elbow import Elbow, elbow
 from odro_lib.clustering.full import FullData
 from odro_lib.clustering.online import OnlineClustering
 from odro_lib.clustering.reclustering import Reclustering
@@ -14,7 +16,18 @@ CLUSTERINGS: dict[str, type[Clustering]] = {
     "decision": DecisionClustering,
 }
 
-__all__ = ["CLUSTERINGS", "Clustering", "DecisionClustering", "FullData", "OnlineClustering", "Reclustering", "warm_up"]
+__all__ = [
+    "CLUSTERINGS",
+    "Clustering",
+    "DecisionClustering",
+    "Elbow",
+    "FullData",
+    "OnlineClustering",
+    "Reclustering",
+    "check_clustering",
+    "elbow",
+    "warm_up",
+]
 
 
 def warm_up() -> None:

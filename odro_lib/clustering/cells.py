@@ -57,6 +57,7 @@ class Cells:
             return int(np.count_nonzero(self.counts[self.labels == label]))
 
         if len(shares) > 1:
+            settle(0)
             for label, share in shares.items():
                 for _ in range(used(label) - share):
                     kept, dropped = self.merge_closest(label)

@@ -24,32 +24,32 @@ class FullData(Clustering):
 
     def __init__(self) -> None:
         self._points, self._labels = np.zeros((0, 0)), np.zeros(0, np.int64)
-        self._seen = 0
+        self.n_seen = 0
 
     def arguments(self) -> dict[str, Any]:
         return {}
 
     def update(self, points: ArrayLike, labels: ArrayLike | None = None) -> None:
         rows, kinds = checked_batch(points, labels, self._points.shape[1], bool(self._labels[:1].any()))
-        start, stop = self._seen, self._seen + len(rows)
+        start, stop = self.n_seen, self.n_seen + len(rows)
         if start:
             self._points, self._labels = with_room(self._points, stop), with_room(self._labels, stop)
             self._points[start:stop], self._labels[start:stop] = rows, kinds
         else:
             self._points, self._labels = rows, kinds
-        self._seen = stop
+        self.n_seen = stop
 
     def atoms(self) -> Distribution:
-        if not self._seen:
+        if not self.n_seen:
             raise InputError("There are no atoms before the first point. Call update(points) first.")
-        labels = self._labels[: self._seen] if self._labels[0] else None
-        return Distribution.trusted(self._points[: self._seen], None, labels)
+        labels = self._labels[: self.n_seen] if self._labels[0] else None
+        return Distribution.trusted(self._points[: self.n_seen], None, labels)
 
     def assignments(self) -> IntArray:
-        return np.arange(self._seen, dtype=np.int64)
+        return np.arange(self.n_seen, dtype=np.int64)
 
     def state(self) -> State:
-        return {"points": self._points[: self._seen].copy(), "labels": self._labels[: self._seen].copy()}
+        return {"points": self._points[: self.n_seen].copy(), "labels": self._labels[: self.n_seen].copy()}
 
     def restore(self, state: State) -> None:
         if len(state["points"]):

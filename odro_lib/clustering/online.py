@@ -53,18 +53,18 @@ class OnlineClustering(CellClustering):
 
     def _absorb(self, points: Array, labels: IntArray) -> None:
         if self._tracking:
-            self._parents = with_room(self._parents, self._seen + len(points))
+            self._parents = with_room(self._parents, self.n_seen + len(points))
         micro = self._columns, self._statistics, self._links
         self._size = kernels.absorb(
-            points, labels, self._seen, self._size, *micro, *self._cells.arrays(), self.K, self._parents
+            points, labels, self.n_seen, self._size, *micro, *self._cells.arrays(), self.K, self._parents
         )
 
     def _reshape(self) -> int:
-        if self._seen > self.K:
+        if self.n_seen > self.K:
             weights, labels = self._statistics[0, : self._size], self._links[0, : self._size]
-            draw = uniform_draw(self.seed, self._seen)
+            draw = uniform_draw(self.seed, self.n_seen)
             self._cells.fit(self._columns, weights, labels, self._slots(), draw, _ITERATIONS)
-        return max(self.K + 1 - self._seen, min(_PERIOD, 1 + self._seen // 10))
+        return max(self.K + 1 - self.n_seen, min(_PERIOD, 1 + self.n_seen // 10))
 
     def _slots(self) -> IntArray:
         return self._links[1, : self._size]

@@ -33,14 +33,14 @@ class Reclustering(CellClustering):
         self._labels, self._member = np.zeros(0, np.int64), np.zeros(0, np.int64)
 
     def _absorb(self, points: Array, labels: IntArray) -> None:
-        start, stop = self._seen, self._seen + len(points)
+        start, stop = self.n_seen, self.n_seen + len(points)
         self._columns = with_room(self._columns, stop, axis=1)
         self._labels, self._member = with_room(self._labels, stop), with_room(self._member, stop)
         self._columns[:, start:stop], self._labels[start:stop] = points.T, labels
         self._member[start:stop] = kernels.join_cells(points, labels, *self._cells.arrays(), self.K)
 
     def _reshape(self) -> int:
-        count = self._seen
+        count = self.n_seen
         if count > self.K:
             draw = uniform_draw(self.seed, count)
             self._cells.fit(self._columns, np.ones(count), self._labels[:count], self._slots(), draw, _ITERATIONS)

@@ -52,7 +52,7 @@ class CellClustering(Clustering):
         self.K = as_count(K, "K")
         self.tau = None if tau is None else as_count(tau, "tau")
         self.seed = as_count(seed, "seed", 0)
-        self._seen = self._dimension = 0
+        self.n_seen = self._dimension = 0
         self._due = 1  # the count of points at which the cells are next reshaped
         self._known: set[int] = set()  # the labels met so far
         self._tracking = False
@@ -90,15 +90,15 @@ class CellClustering(Clustering):
 
     @property
     def _early(self) -> int:
-        return self._seen if self.tau is None else min(self._seen, self.tau)
+        return self.n_seen if self.tau is None else min(self.n_seen, self.tau)
 
     @property
     def _frozen(self) -> bool:
-        return self.tau is not None and self._seen >= self.tau
+        return self.tau is not None and self.n_seen >= self.tau
 
     def update(self, points: ArrayLike, labels: ArrayLike | None = None) -> None:
         rows, kinds = checked_batch(points, labels, self._dimension, 0 not in self._known)
-        if not self._seen:
+        if not self.n_seen:
             self._start(rows.shape[1])
             self._known = {int(kinds[0])}
         if labels is not None and len(self._known) == 1 and (other := kinds != min(self._known)).any():
@@ -122,60 +122,60 @@ class CellClustering(Clustering):
     def _feed(self, rows: Array, kinds: IntArray) -> None:
         while len(rows) and not self._frozen:
             due = self._due if self.tau is None else min(self._due, self.tau)
-            count = min(len(rows), due - self._seen)
+            count = min(len(rows), due - self.n_seen)
             self._absorb(rows[:count], kinds[:count])
-            self._seen += count
-            if self._seen == due:
+            self.n_seen += count
+            if self.n_seen == due:
                 self._due = due + self._reshape()
             rows, kinds = rows[count:], kinds[count:]
         if len(rows):
             slots = self._join_frozen(rows, kinds)
             if self._tracking:
-                start = self._seen - self._early
+                start = self.n_seen - self._early
                 self._late = with_room(self._late, start + len(rows))
                 self._late[start : start + len(rows)] = slots
-            self._seen += len(rows)
+            self.n_seen += len(rows)
 
     def _join_frozen(self, rows: Array, kinds: IntArray) -> IntArray:
         return kernels.join_cells(rows, kinds, *self._cells.arrays(), 0)
 
     def atoms(self) -> Distribution:
-        if not self._seen:
+        if not self.n_seen:
             raise InputError("There are no atoms before the first point. Call update(points) first.")
         return self._cells.atoms()
 
     def track_assignments(self) -> None:
-        if self._seen and not self._tracking:
+        if self.n_seen and not self._tracking:
             raise InputError("The first points have gone by untracked. Call track_assignments() before any data.")
         self._tracking = True
 
     def assignments(self) -> IntArray | None:
         if not self._tracking:
             return None
-        if not self._seen:
+        if not self.n_seen:
             return np.zeros(0, np.int64)
-        return self._cells.atom_indices(np.concatenate([self._early_slots(), self._late[: self._seen - self._early]]))
+        return self._cells.atom_indices(np.concatenate([self._early_slots(), self._late[: self.n_seen - self._early]]))
 
     def state(self) -> State:
-        state = {"counters": np.array([self._seen, self._dimension, self._due, self._tracking], np.int64)}
-        if self._seen:
+        state = {"counters": np.array([self.n_seen, self._dimension, self._due, self._tracking], np.int64)}
+        if self.n_seen:
             state |= dict(zip(_CELL_ARRAYS, self._cells.arrays(), strict=True))
-            state |= {"late": self._late[: self._seen - self._early]} | self._own_state()
+            state |= {"late": self._late[: self.n_seen - self._early]} | self._own_state()
         return {name: array.copy() for name, array in state.items()}
 
     def restore(self, state: State) -> None:
-        self._seen, dimension, self._due, tracking = map(int, state["counters"])
+        self.n_seen, dimension, self._due, tracking = map(int, state["counters"])
         self._tracking = bool(tracking)
-        if not self._seen:
+        if not self.n_seen:
             return
         self._start(dimension)
         cells = self._cells
         for name, array in zip(_CELL_ARRAYS, cells.arrays(), strict=True):
             array[...] = stored(state, name, array)
-        if cells.counts.sum() != self._seen or self._due <= self._early:
+        if cells.counts.sum() != self.n_seen or self._due <= self._early:
             raise ValueError("the counts of points disagree")
         self._known = set(cells.labels[cells.counts > 0].tolist())
-        late = np.zeros((self._seen - self._early) * self._tracking, np.int64)
+        late = np.zeros((self.n_seen - self._early) * self._tracking, np.int64)
         self._late = stored(state, "late", late, below=len(cells.counts))
         self._restore_own(state)
 

@@ -4,20 +4,25 @@ import copy
 import math
 import numbers
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from odro_lib.clustering import Clustering, FullData, OnlineClustering
-from odro_lib.clustering.stream import checked_batch
+from odro_lib.clustering.stream import CellClustering, checked_batch
 from odro_lib.core.ambiguity import AmbiguitySet, as_support
 from odro_lib.core.checks import Array, IntArray, as_floats, as_norm, as_number, as_order
 from odro_lib.core.distribution import Distribution
 from odro_lib.core.errors import InputError, OdroError, SolverError
 from odro_lib.core.radius import PowerDecay, RadiusSchedule
 from odro_lib.core.supports import Support
+from odro_lib.learner import storage
+from odro_lib.learner.archive import FilePath
+from odro_lib.learner.moments import RunningMoments
 from odro_lib.learner.updates import Updates
 from odro_lib.problems.base import Problem, Solution
+from odro_lib.solvers import solve
 
 
 class NotFittedError(OdroError, AttributeError):
@@ -53,6 +58,8 @@ class OnlineDRO:
             raise InputError(f"updates is {updates!r}. Pass a schedule such as Updates(every=100).")
         self.problem = problem
         self.clustering_ = OnlineClustering() if clustering is None else copy.deepcopy(clustering)
+        if isinstance(clustering, CellClustering | FullData) and clustering.n_seen:
+            raise InputError("The clustering has seen data already. Pass a new one, and give the data to partial_fit.")
         self.radius = _as_schedule(radius)
         self.p, self.norm, self.support = as_order(p), as_norm(norm), as_support(support)
         self.updates = updates
@@ -67,6 +74,7 @@ class OnlineDRO:
         self._decision: Array | None = None
         self._anchor: Solution | None = None  # the latest exact solve
         self._status = "failed"  # where the decision stands: "solved", "step", "held" or "failed"
+        self._moments: RunningMoments | None = None
         self._forget()
 
     def _forget(self) -> None:
@@ -82,6 +90,7 @@ class OnlineDRO:
         """
         started = time.perf_counter()
         points, kinds = self._checked(rows, labels)
+        before = self.n_seen_
         try:
             if self.updates is None or not self.n_seen_:
                 self._absorb(points, kinds)
@@ -89,6 +98,9 @@ class OnlineDRO:
             else:
                 self._follow(self.updates, points, kinds)
         finally:
+            if self.n_seen_ > before and not isinstance(self.clustering_, FullData):
+                self._moments = self._moments or RunningMoments(self._dimension, self.problem.labelled)
+                self._moments.update(points, kinds)
             self.seconds_ = time.perf_counter() - started
         return self
 
@@ -105,7 +117,11 @@ class OnlineDRO:
             )
         points, kinds = checked_batch(table, labels, 0, labels is not None)
         self.support.check(points, "the batch")
-        return points, None if labels is None else kinds
+        checked_labels = None if labels is None else kinds
+        if not self.n_seen_:
+            atoms = Distribution.trusted(points, None, checked_labels)
+            self.problem.check(AmbiguitySet.trusted(atoms, 0.0, self.p, self.norm, self.support))
+        return points, checked_labels
 
     def _as_table(self, rows: ArrayLike) -> Array:
         try:
@@ -145,17 +161,20 @@ class OnlineDRO:
 
     def solve(self) -> Solution:
         """Solve exactly now, whatever the schedule says."""
-        from odro_lib.solvers import solve
-
         self._require_data()
         started = time.perf_counter()
         self._status = "failed"  # until the solver returns
         self._forget()
-        solution = solve(self.problem, self.ambiguity_, warm_start=self._decision, time_limit=self.time_limit)
+        solution = solve(self.problem, self.ambiguity_, warm_start=self._warm_start(), time_limit=self.time_limit)
         self._anchor = self._solution = solution
         self._decision, self._status, self.solved_at_ = solution.decision, "solved", self.t_
         self.solve_seconds_ = time.perf_counter() - started
         return solution
+
+    def _warm_start(self) -> Solution | None:
+        if self._anchor is None or self._decision is None or self._decision is self._anchor.decision:
+            return self._anchor
+        return replace(self._anchor, x=self.problem.principal(self._decision), decision=self._decision)
 
     def _step(self, updates: Updates) -> None:
         assert self._decision is not None and updates.step is not None
@@ -210,6 +229,40 @@ class OnlineDRO:
             route = "subgradient" if self._status == "step" else ""
             self._solution = Solution(self.problem.principal(decision), value, math.inf, decision, self._status, route)
         return self._solution
+
+    @property
+    def certificate_(self) -> float:
+        """An upper bound on the current decision's worst-case value with all the data in place of the atoms."""
+        from odro_lib.learner.certificate import certificate
+
+        solution = self.solution_
+        if self._moments is None:  # nothing was compressed
+            return solution.value
+        if self._certificate is None:
+            self._certificate = certificate(self.problem, solution.decision, self.ambiguity_, self._moments)
+        return self._certificate
+
+    def save(self, path: FilePath) -> None:
+        """Write the learner to one file, atomically and without pickle."""
+        storage.save(self, path)
+
+    @classmethod
+    def load(
+        cls,
+        path: FilePath,
+        *,
+        problem: Problem | None = None,
+        clustering: Clustering | None = None,
+        radius: RadiusSchedule | None = None,
+        support: Support | None = None,
+    ) -> "OnlineDRO":
+        """A learner that continues exactly as the saved one would have.
+
+        A file holds no code, so pass again whichever parts were your own; a clustering as it was before any data.
+        """
+        return storage.load(
+            cls, path, {"problem": problem, "clustering": clustering, "radius": radius, "support": support}
+        )
 
 
 def _as_schedule(radius: RadiusSchedule | float | None) -> RadiusSchedule:
