@@ -7,10 +7,10 @@ import numpy as np
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.distribution import Distribution
 
-# What a method reports at a checkpoint. `time_limited`, `fallback` and `stepped` are 0 or 1.
+# What a method reports at a checkpoint. `time_limited` and `fallback` are 0 or 1.
 DECIDED = (
     *("radius", "in_sample", "out_of_sample", "seconds", "certificate", "accuracy"),
-    *("gap", "time_limited", "fallback", "stepped"),
+    *("gap", "time_limited", "fallback"),
 )
 # What the judge, who sees all the data, adds for it. See `Judge`.
 JUDGED = (
@@ -53,6 +53,23 @@ class Records:
 
     def __getitem__(self, column: str) -> Array:
         return self.values[COLUMNS[column]]
+
+    def add_decided(self, checkpoint: int, values: Array, snapshot: Snapshot | None) -> None:
+        self.values[: len(DECIDED), :, checkpoint] = values
+        if snapshot is not None:
+            self.snapshots[checkpoint] = snapshot
+        self.decided = max(self.decided, checkpoint + 1)  # last, since another thread may be reading
+
+    def add_judged(self, checkpoint: int, values: Array | None) -> None:
+        if values is not None:
+            self.values[len(DECIDED) :, :, checkpoint] = values
+        self.judged = max(self.judged, checkpoint + 1)
+
+    @classmethod
+    def joined(cls, repetitions: list["Records"]) -> "Records":
+        first = repetitions[0]
+        values = np.concatenate([records.values for records in repetitions], axis=1)
+        return cls(values, first.snapshots, first.decided, first.judged)
 
     @property
     def complete(self) -> bool:

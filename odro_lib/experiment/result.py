@@ -124,7 +124,9 @@ class Result:
         for method, records in self._records.items():
             name, limited = METHODS.get(method, "The optimum"), records["time_limited"] == 1
             if limited.any():
-                count = "" if method == OPTIMUM else f" in {limited.sum()} of {np.isfinite(records['radius']).sum()} solves"
+                count = (
+                    "" if method == OPTIMUM else f" in {limited.sum()} of {np.isfinite(records['radius']).sum()} solves"
+                )
                 sentences.append(
                     f"{name} hit the time limit{count}, with a gap of up to {records['gap'][limited].max():.2g}"
                     + (", so the regret may be understated by that much." if method == "dro" else ".")

@@ -23,7 +23,9 @@ def breast_cancer() -> Dataset:
     from sklearn.datasets import load_breast_cancer
 
     data = load_breast_cancer()
-    note = "Breast Cancer Wisconsin (Diagnostic), by Wolberg, Street and Mangasarian, from scikit-learn. Malignant is 1."
+    note = (
+        "Breast Cancer Wisconsin (Diagnostic), by Wolberg, Street and Mangasarian, from scikit-learn. Malignant is 1."
+    )
     labels = np.where(data.target == 0, 1, -1)
     return Dataset(Distribution(data.data, labels=labels), tuple(map(str, data.feature_names)), (note,))
 

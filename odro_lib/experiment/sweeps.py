@@ -1,0 +1,100 @@
+"""Runs over a grid of settings."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from odro_lib.core.errors import InputError
+from odro_lib.experiment.plan import Plan
+from odro_lib.experiment.result import Result
+from odro_lib.experiment.settings import Settings, check_names
+from odro_lib.experiment.simulation import Folder, Progress, run_plans
+from odro_lib.experiment.sources import as_data, file_kind
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCORES = {
+    "out_of_sample": "Out-of-sample value",
+    "confidence": "Empirical confidence",
+    "regret": "Regret",
+    "seconds": "Seconds per solve",
+}
+
+
+def score(result: Result, method: str = "compressed") -> dict[str, float]:
+    """A run in four numbers: the final regret, and the others as means over the last tenth of the time steps."""
+    late = result.times >= 0.9 * result.times[-1]
+    return {
+        "out_of_sample": float(result.values(method, "out_of_sample")[:, late].mean()),
+        "confidence": float(result.confidence(method).centre[late].mean()),
+        "regret": float(result.values(method, "regret")[:, -1].mean()),
+        "seconds": float(result.values(method, "seconds")[:, late].mean()),
+    }
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """`results` holds a run for each combination in `grid`, with the last setting changing fastest."""
+
+    grid: dict[str, list[Any]]
+    results: list[Result]
+
+    @property
+    def scores(self) -> list[dict[str, float]]:
+        return [score(result) for result in self.results]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each run: the varied settings, and the compressed method's scores."""
+        import pandas as pd
+
+        cells = itertools.product(*self.grid.values())
+        return pd.concat([pd.DataFrame(cells, columns=list(self.grid)), pd.DataFrame(self.scores)], axis=1)
+
+
+def sweep_plans(settings: Settings, grid: Mapping[str, Iterable[Any]], data: Any = None) -> list[Plan]:
+    """A plan for each combination. The scores need only the compressed method, and full DRO for its regret."""
+    values = _checked_grid(grid)
+    methods = ("compressed", "dro") if "dro" in settings.methods else ("compressed",)
+    cells = [dict(zip(values, cell, strict=True)) for cell in itertools.product(*values.values())]
+    runs = [settings.replace(methods=methods, **cell) for cell in cells]
+    read = {file_kind(run): run for run in runs}
+    prepared = {kind: as_data(data, run) for kind, run in read.items()}  # a file is read once, not once a run
+    return [Plan(run, prepared[file_kind(run)]) for run in runs]
+
+
+def sweep(
+    settings: Settings,
+    grid: Mapping[str, Iterable[Any]],
+    data: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    store: Folder | None = None,
+    progress: Progress | None = None,
+) -> SweepResult:
+    """Simulate every combination in `grid`, such as {"K": [5, 15], "p": [1, 2]}. See `simulate` for the rest."""
+    values = _checked_grid(grid)
+    plans = sweep_plans(settings, values, data)
+    # The first run of each value shows it as checked, so that "5" from a command line becomes 5.
+    strides = [math.prod(map(len, list(values.values())[axis + 1 :])) for axis in range(len(values))]
+    checked = {
+        name: [getattr(plans[index * step].settings, name) for index in range(len(values[name]))]
+        for name, step in zip(values, strides, strict=True)
+    }
+    return SweepResult(checked, run_plans(plans, workers, scheduler, store, progress))
+
+
+def _checked_grid(grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError('The sweep varies nothing. Name a setting and its values, like {"K": [5, 15]}.')
+    check_names(grid)
+    if "methods" in grid:
+        raise InputError("A sweep scores the compressed method only. Compare methods with one simulation instead.")
+    values = {name: list(v) if isinstance(v, Iterable) and not isinstance(v, str) else [] for name, v in grid.items()}
+    for name, options in values.items():
+        if not options:
+            raise InputError(f"The sweep has no list of values for {name}. Give at least one, in a list.")
+    return values

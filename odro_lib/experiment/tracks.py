@@ -1,0 +1,158 @@
+"""One method on one repetition, advanced a checkpoint at a time."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from odro_lib.core.ambiguity import AmbiguitySet
+from odro_lib.core.checks import Array
+from odro_lib.core.distribution import Distribution
+from odro_lib.core.errors import InputError, OdroError, SolverError
+from odro_lib.experiment.judge import Evidence, Judge
+from odro_lib.experiment.methods import learner_for
+from odro_lib.experiment.plan import OPTIMUM, Plan
+from odro_lib.experiment.records import DECIDED, JUDGED, Records, Snapshot
+from odro_lib.experiment.scene import stride
+from odro_lib.experiment.settings import METHODS
+from odro_lib.experiment.sources.base import Stream, rows
+from odro_lib.problems.base import Solution
+from odro_lib.solvers import solve
+
+_OPTIMUM_TIME_FACTOR = 10  # it is solved once, on far more points than any other problem
+
+# Methods that run side by side share their streams.
+_streams: WeakValueDictionary[tuple[Any, ...], Stream] = WeakValueDictionary()
+
+
+class Track:
+    """`decide` and `judge` each move on by one checkpoint, so that judging can lag behind deciding."""
+
+    def __init__(self, plan: Plan, method: str, repetition: int) -> None:
+        self._plan, self._method, self._repetition = plan, method, repetition
+        self._name = METHODS[method]
+        key = (plan.key(OPTIMUM), repetition)
+        self._stream = _streams[key] = _streams.get(key) or plan.source.stream(repetition)
+        self._learner = learner_for(plan, method, repetition)
+        self._compressed = method.startswith("compressed")
+        self._judge = Judge(plan, self._stream.data, self._compressed) if is_judged(method) else None
+        self._times = deque(plan.times.tolist())
+        self._waiting: deque[Evidence] = deque()
+        self._anchor: AmbiguitySet | None = None
+
+    def decide(self) -> tuple[Array, Snapshot | None]:
+        """The values of DECIDED at the next checkpoint, and a snapshot if this is the first repetition."""
+        t, learner, problem = self._times.popleft(), self._learner, self._plan.problem
+        with self._failing_at(t):
+            seconds = self._advance(t)
+            solution, seen = learner.solution_, learner.n_seen_
+            test = self._stream.test(seen, self._plan.source.regime(seen))
+            scores = _solver_scores(solution) | {
+                "radius": learner.radius_,
+                "out_of_sample": problem.loss(solution.decision, test.points, test.labels).mean(),
+                "accuracy": problem.accuracy(solution.decision, test.points, test.labels),
+                "certificate": learner.certificate_ if self._compressed else None,
+                "seconds": seconds,
+            }
+            assignments = learner.clustering_.assignments() if self._compressed else None
+            evidence = Evidence(t, learner.ambiguity_, solution, assignments, self._anchor)
+            if self._judge:
+                self._waiting.append(evidence)
+            return _column(scores, DECIDED), None if self._repetition else self._snapshot(evidence)
+
+    def judge(self) -> Array:
+        """The values of JUDGED at the oldest checkpoint that is decided and not yet judged."""
+        assert self._judge is not None
+        evidence = self._waiting.popleft()
+        with self._failing_at(evidence.t):
+            return _column(self._judge.assess(evidence), JUDGED)
+
+    def _advance(self, t: int) -> float:
+        """Feed the stream up to time t, and return the time that the learner took."""
+        learner, seconds = self._learner, 0.0
+        if learner.updates is not None and self._compressed:
+            start = learner.t_ + 1 if learner.n_seen_ else 0
+            latest = next((time for time in range(t, start - 1, -1) if learner.updates.solves_at(time)), None)
+            if latest is not None:  # the bound needs the set of the latest exact solve
+                seconds = self._feed(latest)
+                self._anchor = learner.ambiguity_
+        return seconds + self._feed(t)
+
+    def _feed(self, t: int) -> float:
+        seen, stop = self._learner.n_seen_, self._plan.settings.n0 + t
+        if seen == stop:
+            return 0.0
+        batch = rows(self._stream.data, slice(seen, stop))
+        return self._learner.partial_fit(batch.points, batch.labels).seconds_
+
+    def _snapshot(self, evidence: Evidence) -> Snapshot:
+        solution, ambiguity = evidence.solution, evidence.ambiguity
+        if self._method != "compressed":
+            return Snapshot(solution.x, solution.decision)
+        worst = self._plan.problem.worst_case(solution.decision, ambiguity)
+        shown = None if evidence.assignments is None else evidence.assignments[:: stride(self._plan)].copy()
+        atoms = Distribution(ambiguity.atoms.points, ambiguity.atoms.weights, ambiguity.atoms.labels)
+        return Snapshot(solution.x, solution.decision, atoms, shown, worst.distribution, worst.origins)
+
+    @contextmanager
+    def _failing_at(self, t: int) -> Iterator[None]:
+        try:
+            yield
+        except OdroError as error:
+            kind = InputError if isinstance(error, InputError) else SolverError
+            raise kind(f"{self._name} stopped at t = {t} in repetition {self._repetition}. {error}") from error
+
+
+class OptimumTrack:
+    """SAA on a large sample of the true distribution, solved once for each regime."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._times = plan, deque(plan.times.tolist())
+        self._by_regime: dict[int, Solution] = {}
+
+    def decide(self) -> tuple[Array, None]:
+        plan = self._plan
+        regime = plan.source.regime(plan.settings.n0 + self._times.popleft())
+        if regime not in self._by_regime:
+            limit = plan.time_limit and plan.time_limit * _OPTIMUM_TIME_FACTOR
+            population = AmbiguitySet(plan.source.population(regime), radius=0)
+            self._by_regime[regime] = solve(plan.problem, population, time_limit=limit)
+        return _column(_solver_scores(self._by_regime[regime]), DECIDED), None
+
+    def judge(self) -> Array:
+        return _column({}, JUDGED)
+
+
+def open_track(plan: Plan, method: str, repetition: int) -> Track | OptimumTrack:
+    return OptimumTrack(plan) if method == OPTIMUM else Track(plan, method, repetition)
+
+
+def is_judged(method: str) -> bool:
+    """Regret is about the ambiguity set, so the methods without one have none."""
+    return method != OPTIMUM and not method.endswith("saa")
+
+
+def run_track(plan: Plan, method: str, repetition: int) -> Records:
+    """One repetition from start to end."""
+    track, records = open_track(plan, method, repetition), Records.empty(1, len(plan.times))
+    for checkpoint in range(len(plan.times)):
+        values, snapshot = track.decide()
+        records.add_decided(checkpoint, values[:, None], snapshot)
+        records.add_judged(checkpoint, track.judge()[:, None] if is_judged(method) else None)
+    return records
+
+
+def _solver_scores(solution: Solution) -> dict[str, Any]:
+    return {
+        "in_sample": solution.value,
+        "gap": solution.gap,
+        "time_limited": solution.status == "time_limit",
+        "fallback": solution.fallback is not None,
+    }
+
+
+def _column(scores: dict[str, Any], names: tuple[str, ...]) -> Array:
+    return np.array([scores.get(name) for name in names], dtype=float)  # None becomes NaN
