@@ -4,7 +4,7 @@ import numpy as np
 
 from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.distribution import Distribution
-from odro_lib.core.supports import Unbounded
+from odro_lib.core.supports import Box, Unbounded
 from odro_lib.oracles.affine import dual_bound, piece_moments, worst_case, worst_case_value
 from odro_lib.oracles.result import DualBound, WorstCase
 
@@ -14,7 +14,7 @@ __all__ = ["DualBound", "WorstCase", "dual_bound", "piece_moments", "warm_up", "
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
     slopes, offsets = np.array([[0.0], [1.0]]), np.array([1.0, 0.0])
-    for support in (Unbounded(),):
+    for support in (Unbounded(), Box(-2, np.inf)):
         ambiguity = AmbiguitySet(Distribution([[0.0]]), support=support)
         for oracle in (worst_case, worst_case_value, dual_bound, piece_moments):
             oracle(slopes, offsets, ambiguity)

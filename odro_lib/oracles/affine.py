@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import Array, as_floats
 from odro_lib.core.errors import InputError
-from odro_lib.core.supports import Unbounded
-from odro_lib.oracles import conic, unbounded
+from odro_lib.core.supports import Box, NormBall, Unbounded
+from odro_lib.oracles import bounded, conic, unbounded
 from odro_lib.oracles.pieces import Pieces
 from odro_lib.oracles.plan import realise
 from odro_lib.oracles.result import DualBound, WorstCase
@@ -58,7 +58,7 @@ def _route(ambiguity: AmbiguitySet) -> ModuleType:
     kind = type(ambiguity.support)  # a subclass may describe another set, so it takes the general route
     if kind is Unbounded or ambiguity.radius == 0:
         return unbounded
-    return conic
+    return bounded if kind is Box or (kind is NormBall and ambiguity.norm == 2) else conic
 
 
 def _checked(slopes: ArrayLike, offsets: ArrayLike, ambiguity: AmbiguitySet) -> Pieces:
