@@ -1,0 +1,40 @@
+"""Progress on standard error: a bar in a terminal, and a plain line now and then in a log."""
+
+import sys
+import time
+from typing import Any, Self
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+class ProgressBar:
+    """A context manager to pass as `progress=` to `simulate` or `sweep`."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._bar: Any = None
+        self._next_line = 0.0
+        self._shown: tuple[int, int] | None = None
+
+    def __call__(self, done: int, total: int) -> None:
+        if sys.stderr.isatty():
+            self._draw(done, total)
+        elif (done, total) != self._shown and (done == total or time.monotonic() >= self._next_line):
+            print(f"{self._title}: {done} of {total}", file=sys.stderr, flush=True)
+            self._shown, self._next_line = (done, total), time.monotonic() + _SECONDS_BETWEEN_LINES
+
+    def _draw(self, done: int, total: int) -> None:
+        if self._bar is None:
+            from tqdm import tqdm
+
+            layout = "{desc}: {n} of {total} |{bar}| {elapsed} so far, {remaining} to go"
+            self._bar = tqdm(desc=self._title, total=total, initial=done, bar_format=layout, smoothing=0, leave=False)
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

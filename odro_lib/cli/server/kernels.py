@@ -1,0 +1,70 @@
+"""One kernel for each visitor: which interpreter it runs, and when it ends."""
+
+import sys
+import time
+from typing import Any
+
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
+
+_LOADING_SECONDS = 15  # on top of the grace, for a page to load and make its first connection
+_UNCLAIMED_SECONDS = 600  # for a kernel whose page was never sent in full
+
+
+class ThisInterpreter(KernelSpecManager):
+    """Offers the running Python as the only kernel, whatever kernelspecs are installed."""
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        quiet = ["--HistoryManager.enabled=False", "--IPKernelApp.log_level=ERROR"]
+        return KernelSpec(argv=launch + quiet, display_name="Python 3", language="python")
+
+    def get_all_specs(self) -> dict[str, Any]:
+        return {"python3": {"resource_dir": "", "spec": self.get_kernel_spec("python3").to_dict()}}
+
+
+class VisitorKernels(AsyncMappingKernelManager):
+    """Ends a kernel once it has had no connection for `cull_idle_timeout` seconds.
+
+    Jupyter's own rule goes by activity, which would spare a run that nobody watches. Voila subclasses this class to
+    add the pool of warm kernels, and keeps those away from `cull_kernel_if_idle`.
+    """
+
+    def __init__(self, **traits: Any) -> None:
+        super().__init__(**traits)
+        self.arriving = 0  # pages that are being sent
+        self._admitted: set[str] = set()
+        self._deadlines: dict[str, float] = {}
+
+    @property
+    def visitors(self) -> int:
+        return self.arriving + len(self._admitted)
+
+    def admit(self, kernel_id: str) -> None:
+        if kernel_id in self:
+            self._admitted.add(kernel_id)
+            self._deadlines[kernel_id] = time.monotonic() + self.cull_idle_timeout + _LOADING_SECONDS
+
+    async def cull_kernels(self) -> None:
+        for kernel_id in self.list_kernel_ids():
+            if kernel_id in self and not await self.get_kernel(kernel_id).is_alive():
+                await self.shutdown_kernel(kernel_id)
+                if notebook := getattr(self, "notebook_path", None):  # it may have been a warm one
+                    self.fill_if_needed(notebook_name=notebook)  # type: ignore[attr-defined]
+        await super().cull_kernels()
+
+    async def cull_kernel_if_idle(self, kernel_id: str) -> None:
+        if kernel_id not in self:
+            return
+        now = time.monotonic()
+        if self.kernel_model(kernel_id)["connections"] > 0:
+            self._deadlines[kernel_id] = now + self.cull_idle_timeout
+        elif now > self._deadlines.setdefault(kernel_id, now + _UNCLAIMED_SECONDS):
+            await self.shutdown_kernel(kernel_id)
+
+    async def shutdown_kernel(self, kernel_id: str, now: bool = True, restart: bool = False) -> None:  # type: ignore[override]
+        """Kill the kernel's process group, workers included. A visitor's kernel has nothing to save."""
+        self._admitted.discard(kernel_id)
+        self._deadlines.pop(kernel_id, None)
+        if kernel_id in self:
+            await super().shutdown_kernel(kernel_id, now=True, restart=restart)
