@@ -102,7 +102,7 @@ def tabulate(
     return knots, most, first
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER, inline="always")
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER, _nrt=False)
 def respond(
     knots: Array,
     weights: Array,
@@ -128,16 +128,7 @@ def respond(
     neighbour = known
     while True:
         if not known:
-            ahead = behind = squares = low = 0.0
-            high = _NEVER
-            for k in range(np.uint64(start), np.uint64(start + width)):
-                knot, weight = knots[i, k], weights[g, k]
-                passed = knot if knot <= probe else 0.0
-                ahead += 0.0 if knot <= probe else weight
-                behind += weight * passed
-                squares += weight * passed * passed
-                low = max(low, passed)
-                high = min(high, _NEVER if knot <= probe else knot)
+            low, high, ahead, behind, squares = _segment(knots, weights, i, g, start, width, probe)
         t = _best_round(ahead, squares, price, p) if norm == 2 else _best_straight(ahead, price, p)
         if low <= t <= high:
             break
@@ -158,6 +149,34 @@ def respond(
     return t, np.sqrt(ahead * t * t + squares) if norm == 2 else t, ahead * t + behind
 
 
+@njit(cache=True, nogil=True, fastmath=REORDER, _nrt=False)
+def _segment(
+    knots: Array, weights: Array, i: int, g: int, start: int, width: int, t: float
+) -> tuple[float, float, float, float, float]:
+    # Floats that are not negative sort like their bits, and only a minimum or maximum of integers is vectorised.
+    never = np.float64(_NEVER).view(np.int64)
+    low, high, ahead, behind, squares = np.int64(0), never, 0.0, 0.0, 0.0
+    for k in range(np.uint64(start), np.uint64(start + width)):
+        knot, weight = knots[i, k], weights[g, k]
+        passed, bits = knot if knot <= t else 0.0, np.float64(knot).view(np.int64)
+        ahead += 0.0 if knot <= t else weight
+        behind += weight * passed
+        squares += weight * passed * passed
+        low = max(low, bits if knot <= t else np.int64(0))
+        high = min(high, never if knot <= t else bits)
+    return np.int64(low).view(np.float64), np.int64(high).view(np.float64), ahead, behind, squares
+
+
+@njit(cache=True, nogil=True)
+def power(base: float, exponent: float) -> float:
+    """base^exponent, several times faster for the exponents of the usual orders."""
+    if exponent == 1 or exponent == 2 or exponent == 3:
+        return base if exponent == 1 else base * base if exponent == 2 else base * base * base
+    if exponent == 0.5 or exponent == 1.5:
+        return np.sqrt(base) if exponent == 0.5 else base * np.sqrt(base)
+    return base**exponent
+
+
 @njit(cache=True, nogil=True, error_model="numpy")
 def _best_straight(rate: float, price: float, p: float) -> float:
     """The best distance at a constant rate of gain."""
@@ -165,7 +184,7 @@ def _best_straight(rate: float, price: float, p: float) -> float:
         return FAR if rate > price else 0.0
     if p == np.inf:
         return 1.0
-    return min(rate / price if p == 2 else (rate / price) ** (1 / (p - 1)), FAR)
+    return min(power(rate / price, 1 / (p - 1)), FAR)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -181,12 +200,12 @@ def _best_round(ahead: float, squares: float, price: float, p: float) -> float:
         return FAR
     # Solve distance^(2 - p) = price * t in logarithms. That is convex or concave, so Newton's method converges from
     # the solution with one of the two terms alone.
-    power, log_price = 1 - p / 2, np.log(price)
-    moving, stopped = (power * np.log(ahead) - log_price) / (p - 1), power * np.log(squares) - log_price
+    bend, log_price = 1 - p / 2, np.log(price)
+    moving, stopped = (bend * np.log(ahead) - log_price) / (p - 1), bend * np.log(squares) - log_price
     log_t = max(moving, stopped) if p < 2 else min(moving, stopped)
     for _ in range(100 if ahead > 0 and squares > 0 and log_t < 230 else 0):
         growing = ahead * np.exp(2 * log_t)
-        step = (power * np.log(growing + squares) - log_t - log_price) / (1 - 2 * power * growing / (growing + squares))
+        step = (bend * np.log(growing + squares) - log_t - log_price) / (1 - 2 * bend * growing / (growing + squares))
         log_t += step
         if abs(step) < 1e-6:  # convergence is quadratic
             break

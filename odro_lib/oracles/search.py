@@ -57,8 +57,8 @@ def find_price(
     floor = max(escape_rate * _CLEAR, 1e-2 * _GAP * scale, 1e-100)
     price = max(rates.max() * _CLEAR, floor)  # nobody goes further than 1 at this price
     prices, spent, gained = np.zeros(2), np.zeros(2), np.zeros(2)
-    settled_cost = settled_gain = step = share = previous_price = previous_cost = 0.0
-    gap, secant, finished, ceilings = np.inf, True, False, np.full(pieces, np.inf)
+    settled_cost = settled_gain = step = share = 0.0
+    finished, ceilings = False, np.full(pieces, np.inf)
 
     for attempt in range(300):
         if 1 < p < np.inf:  # what each piece could gain on unbounded support
@@ -72,6 +72,8 @@ def find_price(
             break
         cost, gain = cost + settled_cost, gain + settled_gain
         side = 0 if cost > 1 and attempt > 0 else 1
+        smooth = prices[side] == 0 or abs(cost - 1) < 0.8 * abs(spent[side] - 1)
+        same_side = _secant(price, cost, prices[side], spent[side], p) if prices[side] > 0 else 0.0
         prices[side], spent[side], gained[side] = price, cost, gain
         kept = 0
         for i in active[:size]:
@@ -83,30 +85,30 @@ def find_price(
                 settled_gain += weights[i] * gains[1, i]
             else:
                 active[kept], kept = i, kept + 1
-        size, latest = kept, price
+        size = kept
 
         if prices[0] == 0:  # no price was too low yet
             finished = p == np.inf or price <= floor or cost > 1 - _GAP
-            step = max(2 * step, min(-1.05 * (1 - 1 / p) * np.log(cost), 3.0) if p > 1 and cost > 0 else 0.25, 1e-3)
+            if attempt == 0:
+                step = min(1.1 * (1 / p - 1) * np.log(cost), 3.0) if p > 1 and cost > 0 else 0.25
+            else:  # aim a little past the estimate, if the cost has responded enough to give one
+                step = min(2 * step, 1.5 * np.log(price / same_side)) if 0 < same_side < price and smooth else 2 * step
+            step = max(step, 1e-3)
             price = price if finished else max(price * np.exp(-step), floor)
         else:
             share = max(1 - spent[1], 0.0) / (spent[0] - spent[1])
             crossing = p * (gained[0] - gained[1]) / (spent[0] - spent[1])  # where the two answers are equally good
             low_gap, high_gap = (crossing - prices[0]) * (spent[0] - 1), (prices[1] - crossing) * (1 - spent[1])
-            narrowed = min(low_gap, high_gap) / p
-            # The secant suits a smooth cost, and the crossing finds a jump. Stay with whichever is working.
-            secant = secant == (narrowed < gap / 4)
-            gap, price = narrowed, crossing
-            if secant:
-                guess = _secant(latest, cost, previous_price, previous_cost, p)
-                price = guess if prices[0] < guess < prices[1] else price
+            gap, price = min(low_gap, high_gap) / p, crossing
+            if smooth:  # a secant suits a cost that responds to the price, and the crossing finds a jump
+                across = _secant(prices[0], spent[0], prices[1], spent[1], p)
+                price = same_side if prices[0] < same_side < prices[1] else across
             if not prices[0] < price < prices[1] or spent[0] > 1e12:
                 price = np.sqrt(prices[0] * prices[1])
             finished = gap <= _GAP * scale and spent[0] <= 1e12 or prices[1] <= prices[0] * (1 + 1e-15)
             finished = finished or high_gap <= p * _GAP * scale or attempt >= 298
             if finished:
                 price = prices[0] if low_gap < high_gap and spent[0] <= 1e12 else prices[1]
-        previous_price, previous_cost = latest, cost
         if finished and not every_piece:
             break
     left = max(1 - spent[1], 0.0) if prices[0] == 0 else 0.0
@@ -121,7 +123,7 @@ def _secant(price: float, cost: float, other_price: float, other_cost: float, p:
     return price + (other_price - price) * (np.sqrt(cost) - 1) / (np.sqrt(cost) - np.sqrt(other_cost))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER)
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER, _nrt=False)
 def _sweep(
     active: IntArray,
     deficits: Array,
@@ -173,7 +175,7 @@ def _sweep(
                 )
             if complete:
                 answers[i, j, 0], answers[i, j, 1], answers[i, j, 2] = t, distance, gain
-            cost = distance if p == 1 else 0.0 if p == np.inf else distance * distance if p == 2 else distance**p
+            cost = 0.0 if p == np.inf else box.power(distance, p)
             level = gain - deficits[i, j] - price * cost / p
             if level > top:
                 top, best, best_time, best_cost, best_gain = level, j, t, cost, gain - deficits[i, j]
