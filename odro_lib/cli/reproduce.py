@@ -1,11 +1,82 @@
-"""`odro reproduce`: the paper's two experiments."""
+"""`odro reproduce`: the paper's two experiments, with their figures and tables."""
 
 import argparse
+import dataclasses
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from odro_lib.cli.options import add_worker_arguments, whole_number
+from odro_lib.cli.progress import ProgressBar
+from odro_lib.core.errors import InputError
+
+if TYPE_CHECKING:
+    from odro_lib.experiment.paper import Design
+
+_OVERRIDES = ("T", "repetitions", "seed", "radius", "time_limit", "clustering")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("experiment", choices=("portfolio", "svm"), help="which of the paper's experiments to run")
+    add = parser.add_argument
+    add("experiment", choices=("portfolio", "svm"), help="Which of the paper's experiments to run.")
+    add("--data", metavar="FILE", help="For svm: the labelled file. The paper uses ijcnn1 from the LIBSVM collection.")
+    add("--quick", action="store_true", help="A shorter stream and fewer repetitions: about a minute.")
+    add("--out", type=Path, metavar="FOLDER", help="Where to write, and resume from. Default: odro-EXPERIMENT.")
+    changes = parser.add_argument_group("departures from the paper's settings").add_argument
+    changes("--T", help="The length of the stream.")
+    changes("--repetitions", help="How many streams.")
+    changes("--full-repetitions", type=whole_number(1), metavar="N", help="The same, for methods on all the data.")
+    changes("--radius", help="The initial radius of the compressed methods.")
+    changes("--full-radius", metavar="RADIUS", help="The initial radius of full DRO.")
+    changes("--time-limit", metavar="SECONDS", help="For each mixed-integer solve.")
+    changes("--clustering", help="online, reclustering or decision.")
+    changes("--seed", help="Another market, or other splits.")
+    add_worker_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    raise NotImplementedError
+    if arguments.experiment == "svm" and not arguments.data:
+        raise InputError(
+            "The SVM experiment needs data. Get ijcnn1.bz2 from the LIBSVM collection and pass --data FILE."
+        )
+    if arguments.experiment == "portfolio" and arguments.data:
+        raise InputError("The portfolio experiment draws its own data. Leave out --data, or use `odro run`.")
+
+    from odro_lib.cli.reproduce_figure import draw
+    from odro_lib.experiment.files import write_atomic, write_csv
+    from odro_lib.experiment.paper import reproduce
+
+    design = _design(arguments)
+    folder = arguments.out or Path(f"odro-{arguments.experiment}{'-quick' * arguments.quick}")
+    try:
+        with ProgressBar("Repetitions") as progress:
+            outcome = reproduce(
+                design, arguments.data, arguments.workers, arguments.scheduler, folder / "parts", progress
+            )
+    except KeyboardInterrupt:
+        print(f"odro: Interrupted. Finished work is in {folder}: run the same command to resume.", file=sys.stderr)
+        return 130
+
+    summary, curves = outcome.summary(), outcome.curves()
+    for name, table in (("summary", summary), ("curves", curves), ("results", outcome.rows())):
+        write_csv(table, folder / f"{name}.csv")
+    for kind, content in draw(curves, arguments.experiment).items():
+        write_atomic(folder / f"figure.{kind}", content)
+    print(*outcome.remarks(), sep="\n")
+    print(summary.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    print(f"Wrote the figure and its tables to {folder}.")
+    return 0
+
+
+def _design(arguments: argparse.Namespace) -> "Design":
+    from odro_lib.experiment.paper import DESIGNS, QUICK
+
+    design = DESIGNS[arguments.experiment]
+    changes = {name: value for name in _OVERRIDES if (value := getattr(arguments, name)) is not None}
+    settings = design.settings.replace(**(QUICK[arguments.experiment] if arguments.quick else {}) | changes)
+    return dataclasses.replace(
+        design,
+        settings=settings,
+        full_radius=settings.replace(radius=arguments.full_radius or design.full_radius).radius,
+        full_repetitions=min(arguments.full_repetitions or design.full_repetitions, settings.repetitions),
+    )

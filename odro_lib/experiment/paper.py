@@ -17,7 +17,7 @@ _CURVES = ("in_sample", "out_of_sample", "seconds", "cumulative_seconds")
 
 @dataclass(frozen=True)
 class Design:
-    """`settings` hold the compressed methods' radius. Each method was tuned alone, so full DRO has a radius of its own."""
+    """`settings` hold the compressed methods' radius. Each method is tuned alone, so full DRO has its own."""
 
     settings: Settings
     full_radius: float
@@ -49,7 +49,10 @@ DESIGNS = {
         full_repetitions=10,
     ),
 }
-QUICK = {"T": 1000, "checkpoints": 5, "repetitions": 4}
+QUICK: dict[str, dict[str, Any]] = {
+    "portfolio": {"T": 1500, "checkpoints": 15, "repetitions": 6},
+    "svm": {"T": 1000, "checkpoints": 5, "repetitions": 3, "time_limit": 0.5},
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,13 @@ class Reproduction:
 
     runs: dict[str, Result]
     regret: Result
+
+    def remarks(self) -> list[str]:
+        """What to know about the data, and about solves that were cut short."""
+        runs = (*self.runs.values(), self.regret)
+        return list(
+            dict.fromkeys(text for part in ("notes", "warnings") for run in runs for text in getattr(run, part))
+        )
 
     def rows(self) -> "pd.DataFrame":
         """Every repetition of every method."""
