@@ -63,10 +63,10 @@ LESSONS = {
         mark="Only the worst outcomes are worth moving",
         show=("adversary", "balls"),
         answer=(
-            "It pushes the worst outcomes towards larger losses. At p = ∞ nothing can leave its ball. At p = 2 it spends "
-            "the whole budget on the worst fifth of the mass, which goes √5 times as far; at p = 1 it goes 5 times as "
-            "far on average. The norm picks the direction: diagonally for ∞, against your weights for 2, and along the "
-            "axis of your largest holding for 1."
+            "It pushes the worst outcomes towards larger losses. At p = ∞ nothing can leave its ball. At p = 2 it "
+            "spends the whole budget on the worst fifth of the mass, which goes √5 times as far. At p = 1 only mass "
+            "times distance counts, so a little mass may go very far. The norm picks the direction: diagonally for ∞, "
+            "against your weights for 2, and along the axis of your largest holding for 1."
         ),
     ),
     "atoms": Lesson(
@@ -95,7 +95,7 @@ LESSONS = {
             "More data should need less caution, so this radius shrinks like 1/√n. "
             "Why does the confidence of compressed DRO collapse? Lower the decay to 0.05."
         ),
-        settings=Settings(radius=0.03, decay=0.5, methods=("compressed", "dro")),
+        settings=Settings(radius=0.08, decay=0.5, methods=("compressed", "dro")),
         control="decay",
         move_to=0.05,
         panel="confidence",
@@ -111,11 +111,11 @@ LESSONS = {
         title="Regret and its bound",
         question=(
             "Regret is what yesterday's compressed decision costs against today's best on all the data. "
-            "The paper bounds it by a sum of terms: which is largest? Then set the freeze time τ to 100."
+            "The paper bounds it by a sum of terms: which is largest? Then raise K to 50."
         ),
         settings=Settings(methods=("compressed", "dro")),
-        control="tau",
-        move_to=100,
+        control="K",
+        move_to=50,
         panel="regret",
         mark="Hover for the terms of the bound",
         mark_method="compressed",
@@ -123,8 +123,8 @@ LESSONS = {
         show=("terms",),
         answer=(
             "The drift of the atoms between checkpoints is largest, and the sum stands more than ten times above the "
-            "regret, since it assumes the most sensitive portfolio. Freezing the clusters removes much of the drift. "
-            "The two ψ terms, which come from compression itself, stay."
+            "regret, since it assumes the most sensitive portfolio. More atoms shrink the regret and the risk that "
+            "compression hides (lower ψ), but the drift stays the largest term."
         ),
     ),
     "steps": Lesson(
@@ -152,7 +152,7 @@ LESSONS = {
     "compressions": Lesson(
         title="Two ways to compress",
         question=(
-            "Both runs keep six atoms of the same stream. One groups points that lie close, and the other groups points "
+            "Both runs keep six atoms of the same stream. One groups points that lie close, the other points "
             "on which the loss acts alike. Which decides better? Then raise K to 15."
         ),
         settings=Settings(data="mixture", K=6, clustering="decision", radius=0.004, methods=("compressed", "dro")),
@@ -180,8 +180,8 @@ LESSONS = {
         mark_method="compressed",
         mark_series="confidence",
         answer=(
-            "No: the new market lies outside the ball around the old data, and confidence drops to nothing. Only a "
-            "radius large enough to reach the new market restores it, and that radius is not known beforehand."
+            "No: the new market lies outside the ball around the old data, and confidence drops to nothing. A "
+            "radius four times as large fails too at first. It only recovers sooner, once enough new data has arrived."
         ),
     ),
 }  # fmt: skip

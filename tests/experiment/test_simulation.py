@@ -56,11 +56,11 @@ def test_confidence_is_the_share_of_kept_promises_with_wilsons_interval(result):
 
 
 OTHER_VALUES = {
-    "K": 6, "p": 2, "norm": 1, "radius": 0.02, "decay": 0.3, "clustering": "reclustering", "data": "heavy_tails", "d": 4,
-    "support": "box", "T": 63, "repetitions": 2, "seed": 1, "omega": 0.4, "schedule": "concentration", "checkpoints": 4,
-    "Q": 9, "tau": 12, "step_rule": "theorem", "step": 0.5, "anchor_every": 7, "n0": 6, "test_size": 50,
-    "score_on": "validation", "transport": "exact", "methods": "dro", "max_features": 1, "bound": 1, "intercept": True,
-    "time_limit": 9, "max_assets": 1, "problem": "svm",
+    "K": 6, "p": 2, "norm": 1, "radius": 0.02, "decay": 0.3, "clustering": "reclustering", "data": "heavy_tails",
+    "d": 4, "support": "box", "T": 63, "repetitions": 2, "seed": 1, "omega": 0.4, "schedule": "concentration",
+    "checkpoints": 4, "Q": 9, "tau": 12, "step_rule": "theorem", "step": 0.5, "anchor_every": 7, "n0": 6,
+    "test_size": 50, "score_on": "validation", "transport": "exact", "methods": "dro", "max_features": 1,
+    "bound": 1, "intercept": True, "time_limit": 9, "max_assets": 1, "problem": "svm",
 }  # fmt: skip
 
 

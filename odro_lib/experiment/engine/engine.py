@@ -59,7 +59,7 @@ class Engine:
         return [worker.pid for worker in list(self._workers.values())]
 
     def start(self, plan: Plan) -> Result:
-        """Cancel the current run and begin this one. Methods that the change does not affect carry on, or are reused."""
+        """Cancel the current run and begin this one. Methods that the change leaves alone carry on, or are reused."""
         self.limits.check_run(plan)
         try:
             packed = cloudpickle.dumps(plan)
