@@ -3,7 +3,7 @@
 import numpy as np
 
 from odro_lib.clustering.base import Clustering
-from odro_lib.clustering.conformance import check_clustering
+from odro_lib.clustering.conformance import PlainGuide, check_clustering
 from odro_lib.clustering.decision import DecisionClustering
 from odro_lib.clustering.elbow import Elbow, elbow
 from odro_lib.clustering.full import FullData
@@ -32,7 +32,8 @@ __all__ = [
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    clustering = OnlineClustering(K=2, Q=3, tau=6)
-    clustering.track_assignments()
-    clustering.update(np.arange(16.0).reshape(8, 2) ** 2)
-    clustering.assignments()
+    for clustering in (OnlineClustering(K=2, Q=3, tau=6), DecisionClustering(K=2, Q=3)):
+        clustering.track_assignments()
+        clustering.update(np.arange(16.0).reshape(8, 2) ** 2)
+        clustering.refine(PlainGuide())
+        clustering.assignments()

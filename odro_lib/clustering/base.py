@@ -1,7 +1,7 @@
 """The interface of a clustering algorithm."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
@@ -9,6 +9,27 @@ from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.distribution import Distribution
 
 State = dict[str, NDArray[Any]]
+
+
+class Levels(Protocol):
+    """A decision's worst-case `value` on n atoms. `levels` (n, J) is what each piece of the loss is worth at each atom
+    once the adversary has moved it, and `slopes` (n, J, d) are the supergradients of that in the atom."""
+
+    @property
+    def value(self) -> float: ...
+
+    @property
+    def levels(self) -> Array: ...
+
+    @property
+    def slopes(self) -> Array: ...
+
+
+class Guide(Protocol):
+    """What a learner lets a clustering know about its problem."""
+
+    def trial(self, atoms: Distribution, judge: Distribution) -> tuple[float, Levels]:
+        """Solve on `atoms`. Return the optimal value, and how the optimal decision fares on the atoms `judge`."""
 
 
 class Clustering(ABC):
@@ -31,6 +52,13 @@ class Clustering(ABC):
 
     def assignments(self) -> IntArray | None:
         """For each point so far, the index of its atom in `atoms()`, or None if that is not tracked."""
+        return None
+
+    def refine(self, guide: Guide) -> None:  # noqa: B027 (optional, so not abstract)
+        """Regroup the atoms with the problem in view. The learner calls this before each exact solve."""
+
+    def patience(self) -> int | None:
+        """How many more points `update` should take before the next `refine`, or None for any number."""
         return None
 
     def state(self) -> State | None:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,25 @@ _ROUNDING = 1e-9
 
 class _Breach(Exception):
     """A rule of the interface is broken."""
+
+
+class _Levels(NamedTuple):
+    value: float
+    levels: Array
+    slopes: Array
+
+
+class PlainGuide:
+    """The guide of a small problem with no adversary: choose x to minimise E|u_0 - x|."""
+
+    def trial(self, atoms: Distribution, judge: Distribution) -> tuple[float, _Levels]:
+        order = atoms.points[:, 0].argsort()
+        median = atoms.points[order[np.searchsorted(atoms.weights[order].cumsum(), 0.5)], 0]
+        levels = np.outer(judge.points[:, 0] - median, (1.0, -1.0))
+        slopes = np.zeros((len(judge), 2, judge.dimension))
+        slopes[:, :, 0] = 1.0, -1.0
+        outcome = _Levels(float(judge.weights @ levels.max(axis=1)), levels, slopes)
+        return float(atoms.weights @ np.abs(atoms.points[:, 0] - median)), outcome
 
 
 def check_clustering(clustering: Clustering, *, labelled: bool = True) -> None:
@@ -65,6 +85,8 @@ def _follow(fresh: Clustering, points: Array, labels: IntArray | None) -> None:
             batch = points[start:stop].copy()
             algorithm.update(batch, None if labels is None else labels[start:stop].copy())
             _require(np.array_equal(batch, points[start:stop]), "update() changed the points. Work on a copy.")
+            if stop % 5 == 0:
+                algorithm.refine(PlainGuide())
         atoms = clustering.atoms()
         _require(isinstance(atoms, Distribution), "atoms() must return a Distribution.")
         limit = max(getattr(clustering, "K", stop), 1 if labels is None else len(set(labels[:stop])))

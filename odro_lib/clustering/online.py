@@ -8,7 +8,7 @@ from odro_lib.clustering import kernels
 from odro_lib.clustering.base import State
 from odro_lib.clustering.buffer import with_room
 from odro_lib.clustering.cells import uniform_draw
-from odro_lib.clustering.stream import CellClustering, stored
+from odro_lib.clustering.stream import CellClustering, check_indices, stored
 from odro_lib.core.checks import Array, IntArray, as_count
 
 _PERIOD = 50  # points between two runs of k-means, as in the paper
@@ -86,6 +86,6 @@ class OnlineClustering(CellClustering):
         self._columns = stored(state, "columns", self._columns)
         self._statistics = stored(state, "statistics", self._statistics)
         self._links = stored(state, "links", self._links)
-        stored({"slots": self._links[1]}, "slots", self._links[1], below=len(self._cells.counts))
-        stored({"founders": self._links[2]}, "founders", self._links[2], below=self._early)
+        check_indices("slots", self._links[1], len(self._cells.counts))
+        check_indices("founders", self._links[2], self._early)
         self._parents = stored(state, "parents", np.zeros(self._early * self._tracking, np.int64), below=self._early)

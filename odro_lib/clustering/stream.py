@@ -37,9 +37,14 @@ def stored(state: State, name: str, like: NDArray[Any], below: int | None = None
     array = state[name]
     if array.shape != like.shape or array.dtype != like.dtype:
         raise ValueError(f"{name} has the wrong shape or type")
-    if below is not None and array.size and not 0 <= array.min() <= array.max() < below:
-        raise ValueError(f"{name} is out of range")
+    if below is not None:
+        check_indices(name, array, below)
     return np.array(array, order="C")
+
+
+def check_indices(name: str, indices: NDArray[Any], below: int) -> None:
+    if indices.size and not 0 <= indices.min() <= indices.max() < below:
+        raise ValueError(f"{name} is out of range")
 
 
 class CellClustering(Clustering):

@@ -19,6 +19,7 @@ from odro_lib.core.radius import PowerDecay, RadiusSchedule
 from odro_lib.core.supports import Support
 from odro_lib.learner import storage
 from odro_lib.learner.archive import FilePath
+from odro_lib.learner.guide import SolvingGuide
 from odro_lib.learner.moments import RunningMoments
 from odro_lib.learner.updates import Updates
 from odro_lib.problems.base import Problem, Solution
@@ -98,9 +99,9 @@ class OnlineDRO:
             else:
                 self._follow(self.updates, points, kinds)
         finally:
-            if self.n_seen_ > before and not isinstance(self.clustering_, FullData):
+            if (taken := self.n_seen_ - before) and not isinstance(self.clustering_, FullData):
                 self._moments = self._moments or RunningMoments(self._dimension, self.problem.labelled)
-                self._moments.update(points, kinds)
+                self._moments.update(points[:taken], None if kinds is None else kinds[:taken])
             self.seconds_ = time.perf_counter() - started
         return self
 
@@ -135,13 +136,30 @@ class OnlineDRO:
             raise
 
     def _absorb(self, points: Array, labels: IntArray | None) -> None:
-        self.clustering_.update(points, labels)
-        self.t_ += len(points) if self.n_seen_ else 0
-        self.n_seen_ += len(points)
+        """Hand the points to the clustering, which may ask to be refined on the way."""
+        done, first_batch = 0, not self.n_seen_
         self._dimension = points.shape[1]
-        if self._status != "failed":
-            self._status = "held"
-        self._forget()
+
+        def hand_over(count: int) -> None:
+            nonlocal done
+            start, done = done, done + count
+            self.clustering_.update(points[start:done], None if labels is None else labels[start:done])
+            self.n_seen_ += count
+            self.t_ += 0 if first_batch else count
+            self._status = "failed" if self._status == "failed" else "held"
+            self._forget()
+
+        while done < len(points):
+            patience = self.clustering_.patience()
+            if patience == 0 and self.n_seen_:
+                try:
+                    self.clustering_.refine(self._guide())
+                except BaseException:
+                    self._status = "failed"
+                    hand_over(len(points) - done)
+                    raise
+                patience = self.clustering_.patience()
+            hand_over(min(patience or len(points), len(points) - done))
 
     def _follow(self, updates: Updates, points: Array, labels: IntArray | None) -> None:
         done, first_t = 0, self.t_
@@ -165,11 +183,22 @@ class OnlineDRO:
         started = time.perf_counter()
         self._status = "failed"  # until the solver returns
         self._forget()
-        solution = solve(self.problem, self.ambiguity_, warm_start=self._warm_start(), time_limit=self.time_limit)
+        guide = self._guide()
+        self.clustering_.refine(guide)
+        solution = guide.solution(self.atoms_)
         self._anchor = self._solution = solution
         self._decision, self._status, self.solved_at_ = solution.decision, "solved", self.t_
         self.solve_seconds_ = time.perf_counter() - started
         return solution
+
+    def _guide(self) -> SolvingGuide:
+        radius = self.radius_
+        return SolvingGuide(
+            self.problem,
+            lambda atoms: AmbiguitySet.trusted(atoms, radius, self.p, self.norm, self.support),
+            lambda ambiguity, start: solve(self.problem, ambiguity, warm_start=start, time_limit=self.time_limit),
+            self._warm_start(),
+        )
 
     def _warm_start(self) -> Solution | None:
         if self._anchor is None or self._decision is None or self._decision is self._anchor.decision:

@@ -1,0 +1,130 @@
+"""Microclusters that know where they lie relative to the kinks of the loss."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from odro_lib.clustering import kernels, kinks
+from odro_lib.clustering.base import State
+from odro_lib.clustering.buffer import with_room
+from odro_lib.clustering.stream import check_indices, stored
+from odro_lib.core.checks import Array, IntArray
+from odro_lib.core.distribution import Distribution
+
+_WINDOW = 6  # neighbours, in the order of the leads, that a microcluster may merge with
+_LEAST_RELEVANCE = 0.01  # of a column that no recent decision used, since a later one may
+_TRUST = 10.0  # the weight of the loss that a merge hides at a trial decision
+
+
+class Microclusters:
+    """The first `size` rows hold a mean, a count, the levels of the pieces, a label, a slot and the first point."""
+
+    def __init__(self, places: int, dimension: int) -> None:
+        self.size = 0
+        self.points, self.counts, self.levels = np.zeros((places, dimension)), np.zeros(places), np.zeros((places, 1))
+        self.links = np.zeros((3, places), np.int64)
+        self.relevance = np.zeros(dimension)  # how strongly each column moved the kinks of recent decisions
+        self.parents = np.zeros(0, np.int64)  # if tracking: for each point, an earlier one of its microcluster
+
+    @property
+    def room(self) -> int:
+        return len(self.counts) - self.size
+
+    @property
+    def labels(self) -> IntArray:
+        return self.links[0, : self.size]
+
+    @property
+    def slots(self) -> IntArray:
+        return self.links[1, : self.size]
+
+    @property
+    def founders(self) -> IntArray:
+        return self.links[2, : self.size]
+
+    def append(self, points: Array, labels: IntArray, levels: Array, slots: IntArray, seen: int, track: bool) -> None:
+        new, indices = slice(self.size, self.size + len(points)), np.arange(seen, seen + len(points))
+        self.points[new], self.counts[new], self.levels[new] = points, 1, levels
+        self.links[:, new] = labels, slots, indices
+        self.size = new.stop
+        if track:
+            self.parents = with_room(self.parents, seen + len(points))
+            self.parents[indices] = indices
+
+    def set_levels(self, levels: Array) -> None:
+        self.levels = np.zeros((len(self.counts), levels.shape[1]))
+        self.levels[: self.size] = levels
+
+    def distribution(self) -> Distribution:
+        counts, labels = self.counts[: self.size], self.labels.copy()
+        return Distribution.trusted(
+            self.points[: self.size].copy(), counts / counts.sum(), labels if labels[0] else None
+        )
+
+    def standardised(self) -> Array:
+        """The means in units that weigh each column by its relevance, with a total variance of 1."""
+        return kinks.standardise(self.points[: self.size], self.relevance, _LEAST_RELEVANCE)
+
+    def spread(self, leads: Array) -> float:
+        """The root mean square of the leads: the scale of the loss."""
+        counts = self.counts[: self.size]
+        return math.sqrt(counts @ leads**2 / counts.sum())
+
+    def group(self, target: int, width: float, levels: Array, points: Array, trials: Sequence[Array] = ()) -> IntArray:
+        """The group, out of `target` or fewer, of each microcluster.
+
+        The kinks are taken to lie where `levels` put them, give or take `width` times the spread. `points` is
+        `standardised()`. Merges across the kinks of `trials` are avoided too.
+        """
+        pieces, leads = kinks.leads(levels)
+        spread = self.spread(leads)
+        unit = width * spread or 1.0
+        # Pieces 0 and 1 are sorted to meet at their kink. With no leads to sort by, every pair is compared.
+        order = np.lexsort((np.where(pieces % 2, leads, -leads), pieces, self.labels))
+        window = _WINDOW if spread else self.size
+        others = np.array([trial[order] / unit for trial in trials]).reshape(-1, *levels.shape)
+        member = np.empty(self.size, np.int64)
+        member[order] = kinks.agglomerate(
+            points[order], self.counts[order], self.labels[order], levels[order] / unit, others, _TRUST, window, target
+        )
+        return member
+
+    def heaviest(self, member: IntArray, groups: int) -> IntArray:
+        """The heaviest microcluster of each group."""
+        return kinks.heaviest(self.counts, member, groups)
+
+    def merge(self, member: IntArray) -> None:
+        """Replace the microclusters by these groups of them, for good."""
+        groups = int(member.max()) + 1
+        founders = np.full(groups, self.founders.max())
+        np.minimum.at(founders, member, self.founders)
+        if len(self.parents):
+            self.parents[self.founders] = founders[member]
+        self.links[:2, :groups], self.links[2, :groups] = self.links[:2, self.heaviest(member, groups)], founders
+        self.levels[:groups] = kinks.pool(self.levels, self.counts, member, groups)[0]
+        self.points[:groups], self.counts[:groups] = kinks.pool(self.points, self.counts, member, groups)
+        self.size = groups
+
+    def point_slots(self, count: int) -> IntArray:
+        return kernels.trace(self.parents[:count], self.founders, self.slots)
+
+    def state(self, count: int) -> State:
+        return {
+            "size": np.array(self.size, np.int64),
+            "points": self.points,
+            "weights": self.counts,
+            "levels": self.levels,
+            "links": self.links,
+            "relevance": self.relevance,
+            "parents": self.parents[:count],
+        }
+
+    def restore(self, state: State, count: int, tracking: bool, slots: int, pieces: int) -> None:
+        self.size = int(stored(state, "size", np.array(0, np.int64), below=len(self.counts)))
+        self.points, self.counts = stored(state, "points", self.points), stored(state, "weights", self.counts)
+        self.levels = stored(state, "levels", np.zeros((len(self.counts), pieces)))
+        self.links, self.relevance = stored(state, "links", self.links), stored(state, "relevance", self.relevance)
+        self.parents = stored(state, "parents", np.zeros(count * tracking, np.int64), below=count)
+        check_indices("slots", self.slots, slots)
+        check_indices("founders", self.founders, count)
