@@ -14,11 +14,12 @@ from odro_lib.core.supports import Box, Unbounded
 from odro_lib.problems.base import Solution
 from odro_lib.solvers.portfolio.conic import solve_by_clarabel
 from odro_lib.solvers.portfolio.game import GameSolver
+from odro_lib.solvers.portfolio.interior import solve_by_interior_point
 from odro_lib.solvers.portfolio.transport import BoxTransport, FreeTransport, worst_tail
 from odro_lib.solvers.portfolio.working_set import FEW_ASSETS, Optimum, optimise
 
 # From the fastest to the most forgiving. Both are judged by the same certificate.
-TIERS: dict[str, GameSolver] = {"portfolio-clarabel": solve_by_clarabel}
+TIERS: dict[str, GameSolver] = {"portfolio": solve_by_interior_point, "portfolio-clarabel": solve_by_clarabel}
 _PILOT_SAMPLES = 400  # a cold start on more samples than this solves on a part of them first
 
 
@@ -132,4 +133,4 @@ def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     atoms = Distribution([[0.0, 0.3], [0.2, 0.0], [0.4, 0.5]])
     box = BoxTransport(atoms.points, 2 * atoms.weights, 0.1, 2.0, 2.0, np.zeros(2))
-    optimise(box, np.full(2, 0.5), next(iter(TIERS.values())))
+    optimise(box, np.full(2, 0.5), solve_by_interior_point)

@@ -1,0 +1,41 @@
+"""Linear algebra on matrices so small that a call to BLAS would cost more than the work."""
+
+import math
+
+from numba import njit
+
+from odro_lib.core.checks import Array
+
+# Only `dot` may reorder its sums. In a loop that also writes, the order would depend on where the arrays lie in
+# memory, and runs would not repeat exactly.
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, forceinline=True)
+def dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def cholesky(matrix: Array) -> None:
+    """Overwrite the lower triangle with its factor, and the diagonal with the factor's reciprocals."""
+    for i in range(len(matrix)):
+        row = matrix[i]
+        for j in range(i):
+            row[j] = (row[j] - dot(row[:j], matrix[j])) * matrix[j, j]
+        pivot = row[i] - dot(row[:i], row)
+        # A pivot lost in rounding marks a direction that the data leaves open. No step is taken along it.
+        row[i] = 1 / math.sqrt(pivot) if pivot > 1e-15 * row[i] else 0.0
+
+
+@kernel
+def cholesky_solve(factor: Array, vector: Array) -> None:
+    for i in range(len(factor)):
+        vector[i] = (vector[i] - dot(vector[:i], factor[i])) * factor[i, i]
+    for i in range(len(factor) - 1, -1, -1):
+        vector[i] *= factor[i, i]
+        for j in range(i):
+            vector[j] -= factor[i, j] * vector[i]
