@@ -13,15 +13,23 @@ from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import Array
 from odro_lib.core.errors import SolverError
 from odro_lib.core.norms import conjugate, power_mean, row_norms
-from odro_lib.core.supports import Support
 from odro_lib.oracles.pieces import Pieces, piece_scores, resting_moments
 from odro_lib.oracles.plan import Plan
 from odro_lib.oracles.result import DualBound
 
 # Shares of an atom's mass below this are the solver's noise.
 _NOISE = 1e-8
-# Clarabel aims at the first tolerance, and may stop at the second. Shorter steps help where power cones stall it.
-_ATTEMPTS = ((1e-11, 1e-8, 0.99), (1e-10, 1e-8, 0.8), (1e-9, 1e-7, 0.6), (1e-8, 1e-6, 0.9))
+# Clarabel aims at the first tolerance and may stop at the second. Most shares end at 0, the tip of their cones, where
+# it sometimes stalls. Shorter steps or more regularisation then get it through.
+_PATIENT = {"max_step_fraction": 0.8, "min_switch_step_length": 1e-3, "min_terminate_step_length": 1e-6}
+_ATTEMPTS: tuple[tuple[float, float, dict[str, float]], ...] = (
+    (1e-11, 1e-8, {}),
+    (1e-9, 1e-8, _PATIENT),
+    (1e-9, 1e-8, {"static_regularization_constant": 1e-7}),
+    (1e-8, 1e-7, _PATIENT | {"static_regularization_constant": 1e-7}),
+    (1e-8, 1e-7, {}),
+    (1e-7, 1e-6, _PATIENT),
+)
 
 
 class _Pairs:
@@ -66,7 +74,7 @@ def plan(pieces: Pieces, ambiguity: AmbiguitySet) -> Plan:
     used = masses > 0
     origins = atoms.points[np.nonzero(used)[0]]
     steps = np.zeros_like(shifts)
-    moves = _pull_inside(origins + shifts[used] / shares[used, None], ambiguity.support) - origins
+    moves = _pull_inside(origins + shifts[used] / shares[used, None], ambiguity) - origins
     lengths = row_norms(moves, ambiguity.norm)
     if ambiguity.p < math.inf:
         steps[used] = moves * _within_budget(lengths, masses[used], ambiguity.radius, ambiguity.p)[:, None]
@@ -81,9 +89,9 @@ def dual(pieces: Pieces, ambiguity: AmbiguitySet) -> DualBound:
     pairs, p = _Pairs(pieces, ambiguity), ambiguity.p
     rows, radius = len(pairs.points), ambiguity.radius / pairs.length
     blocked, price = cp.Variable(pairs.slopes.shape), cp.Variable(nonneg=True)
-    reach, constraints = ambiguity.support.support_function(blocked * (1 / pairs.size))
+    reach, constraints = ambiguity.support.support_function(blocked)
     rates = cp.norm(pairs.slopes / pairs.rate - blocked, conjugate(ambiguity.norm), axis=1)
-    gains = (pairs.size / pairs.length) * (reach - cp.sum(cp.multiply(blocked, pairs.points / pairs.size), axis=1))
+    gains = (reach - cp.sum(cp.multiply(blocked, pairs.points), axis=1)) / pairs.length
     if p == 1:
         constraints.append(radius * rates <= price)
     elif p == math.inf:
@@ -133,13 +141,13 @@ def _primal(pieces: Pieces, ambiguity: AmbiguitySet) -> tuple[float, Array, Arra
 def _solve(problem: Any) -> float:
     import cvxpy as cp
 
-    for aim, enough, step in _ATTEMPTS:
+    for aim, enough, options in _ATTEMPTS:
         names = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
         settings = dict.fromkeys(names, aim) | {f"reduced_{name}": enough for name in names}
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(solver=cp.CLARABEL, warm_start=False, max_step_fraction=step, **settings)
+                problem.solve(solver=cp.CLARABEL, warm_start=False, **options, **settings)
         except cp.SolverError:
             continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
@@ -150,19 +158,20 @@ def _solve(problem: Any) -> float:
     )
 
 
-def _pull_inside(points: Array, support: Support) -> Array:
+def _pull_inside(points: Array, ambiguity: AmbiguitySet) -> Array:
     """Move the points that lie outside towards the middle of the support, by about as little as will do."""
     import cvxpy as cp
 
+    support = ambiguity.support
     outside = ~support.contains(points)
     if not outside.any():
         return points
     # With nothing to minimise, an interior-point method ends well inside the set.
-    size = float(np.median(np.abs(points).max(axis=1))) or 1.0
+    size = float(np.abs(ambiguity.atoms.points).max()) or ambiguity.radius
     scaled = cp.Variable((1, points.shape[1]))
     _solve(cp.Problem(cp.Minimize(0), [*support.perspective(scaled, np.array([1 / size])), cp.abs(scaled) <= 1e3]))
     middle, pulled = size * np.asarray(scaled.value), points.copy()
-    for fraction in np.logspace(-12, 0, 49):
+    for fraction in np.logspace(-16, 0, 65):
         pulled[outside] = points[outside] + fraction * (middle - points[outside])
         outside = ~support.contains(pulled)
     return pulled

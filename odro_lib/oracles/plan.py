@@ -10,7 +10,7 @@ from odro_lib.oracles.pieces import Pieces, piece_scores
 from odro_lib.oracles.result import WorstCase
 
 # What a distribution gives up where the supremum is not attained, in absolute terms and relative to the escape's gain.
-_SHORTFALL = 1e-8
+_SHORTFALL = 1e-9
 
 
 @dataclass(frozen=True)
