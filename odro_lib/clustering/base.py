@@ -28,8 +28,8 @@ class Levels(Protocol):
 class Guide(Protocol):
     """What a learner lets a clustering know about its problem."""
 
-    def trial(self, atoms: Distribution, judge: Distribution) -> tuple[float, Levels]:
-        """Solve on `atoms`. Return the optimal value, and how the optimal decision fares on the atoms `judge`."""
+    def trial(self, atoms: Distribution, judge: Distribution) -> Levels:
+        """Solve on `atoms`, and return how that decision fares on the atoms `judge`."""
 
 
 class Clustering(ABC):

@@ -28,14 +28,13 @@ class _Levels(NamedTuple):
 class PlainGuide:
     """The guide of a small problem with no adversary: choose x to minimise E|u_0 - x|."""
 
-    def trial(self, atoms: Distribution, judge: Distribution) -> tuple[float, _Levels]:
+    def trial(self, atoms: Distribution, judge: Distribution) -> _Levels:
         order = atoms.points[:, 0].argsort()
         median = atoms.points[order[np.searchsorted(atoms.weights[order].cumsum(), 0.5)], 0]
         levels = np.outer(judge.points[:, 0] - median, (1.0, -1.0))
         slopes = np.zeros((len(judge), 2, judge.dimension))
         slopes[:, :, 0] = 1.0, -1.0
-        outcome = _Levels(float(judge.weights @ levels.max(axis=1)), levels, slopes)
-        return float(atoms.weights @ np.abs(atoms.points[:, 0] - median)), outcome
+        return _Levels(float(judge.weights @ levels.max(axis=1)), levels, slopes)
 
 
 def check_clustering(clustering: Clustering, *, labelled: bool = True) -> None:

@@ -16,11 +16,12 @@ from odro_lib.core.distribution import Distribution
 
 _KEPT = 0.8  # the share of the Q microclusters that is left after merging
 _DRIFT = 4.0  # after n points, the kinks are expected to move by this / sqrt(n) spreads in all the time to come
-_SCOUT_ATOMS = 4  # times K
-_SCOUT_ROUNDS = 3
-_FINAL_ROUNDS = 3
-_TOLERANCE = 0.01  # a loss of this / sqrt(n) spreads is far below the sampling error, and not worth another solve
 _PATIENCE = 1.5  # the data may grow by this factor between two refinements
+_SCOUT_ATOMS = 8  # times K
+_ROUNDS = 3  # the most solves of each kind, scouting and final
+# Losses that are not worth another solve, in units of spread / sqrt(n), which is the size of the sampling error.
+_SCOUT_TOLERANCE, _FINAL_TOLERANCE = 0.01, 0.05
+_EXACT = 1e-5  # after a miss, since the optimum of a linear program needs every point on its right side
 
 
 class DecisionClustering(CellClustering):
@@ -28,7 +29,7 @@ class DecisionClustering(CellClustering):
 
     A mean loses nothing where one piece of the loss is the highest on its whole cluster. So points far from a kink
     merge freely and points near one stay apart, both among the Q microclusters and among the atoms. Before each exact
-    solve, the learner lets it locate the kinks by a solve on 4 K groups, and it forms the K atoms around them. Memory
+    solve, the learner lets it locate the kinks by a solve on 8 K groups, and it forms the K atoms around them. Memory
     is O(Q d), and it keeps no data. After `tau` points the cells freeze. Outside a learner it sees no kinks, and
     points simply join the nearest cell.
     """
@@ -76,9 +77,8 @@ class DecisionClustering(CellClustering):
 
     def refine(self, guide: Guide) -> None:
         if self._refined_at < self.n_seen == self._early:
-            search = _Search(self._micro, guide, self.n_seen)
-            search.scout(_SCOUT_ATOMS * self.K, math.sqrt(self.n_seen - self._refined_at) / self.n_seen)
-            member = search.settle(self.K)
+            search = _Search(self._micro, guide, self.n_seen, self.n_seen - self._refined_at)
+            member = search.run(self.K)
             self._adopt(member, search.best)  # only now, so that a failed solve changes nothing
 
     def _adopt(self, member: IntArray, best: Levels) -> None:
@@ -119,49 +119,53 @@ class _Search:
 
     best: Levels
 
-    def __init__(self, micro: Microclusters, guide: Guide, count: int) -> None:
+    def __init__(self, micro: Microclusters, guide: Guide, count: int, fresh: int) -> None:
         self.micro, self.guide, self.count = micro, guide, count
+        self.width = 2 * math.sqrt(fresh) / count  # how far the fresh points may have moved the kinks, in spreads
         self.judge, self.points = micro.distribution(), micro.standardised()
         self.levels = micro.levels[: micro.size]  # of the best decision so far
-        self.least, self.tolerance = math.inf, 0.0
+        self.others: list[Array] = []  # the levels of the other decisions
+        self.least, self.unit = math.inf, 0.0
 
-    def scout(self, atoms: int, width: float) -> None:
-        """Find the optimum on the microclusters. Its kinks are expected within `width` spreads of the old ones."""
-        rejected: list[Array] = []
-        for _ in range(_SCOUT_ROUNDS):
-            if self.micro.size <= atoms:
-                self._try(self.judge, rejected)
-                return
-            member = self.micro.group(atoms, width, self.levels, self.points, rejected)
-            promised, _ = self._try(_cells_of(self.micro, member, atoms).atoms(), rejected)
-            if self.least - promised <= self.tolerance:
-                return
-
-    def settle(self, K: int) -> IntArray:
-        """The slots of the K groups whose own optimum comes closest to the best decision."""
+    def run(self, K: int) -> IntArray:
+        """The slots of the K groups whose own optimum comes closest to the optimum on the microclusters."""
         micro, outcomes = self.micro, []
-        rejected: list[Array] = []
+        hidden = self._scout(_SCOUT_ATOMS * K)
         if micro.size <= K and len(np.unique(micro.slots)) == micro.size:
             return micro.slots.copy()
-        for _ in range(_FINAL_ROUNDS):
-            member = micro.group(K, 1 / self.count, self.levels, self.points, rejected)
+        misses: list[Array] = []
+        scouts = 1
+        while True:
+            while scouts < _ROUNDS and hidden > (_EXACT if misses else _SCOUT_TOLERANCE) * self.unit:
+                hidden, scouts = self._scout(_SCOUT_ATOMS * K), scouts + 1
+            member = micro.group(K, 1 / self.count, self.levels, self.points, misses)
             member = kinks.inherit_slots(member, micro.slots, np.argsort(-self.judge.weights, kind="stable"))
-            _, value = self._try(_cells_of(micro, member, K).atoms(), rejected)
+            value, levels = self._try(_cells_of(micro, member, K).atoms())
             outcomes.append((value, member))
-            if value - self.least <= self.tolerance:
-                break
-        return min(outcomes, key=lambda outcome: outcome[0])[1]
+            misses.append(levels)
+            if len(misses) == _ROUNDS or value - self.least <= _FINAL_TOLERANCE * self.unit:
+                return min(outcomes, key=lambda outcome: outcome[0])[1]
 
-    def _try(self, atoms: Distribution, rejected: list[Array]) -> tuple[float, float]:
-        """The optimal value on the atoms, and what that decision is worth on the microclusters."""
-        promised, outcome = self.guide.trial(atoms, self.judge)
-        levels = np.array(outcome.levels, order="C")
+    def _scout(self, atoms: int) -> float:
+        """Solve on groups around the best kinks so far, and return what the groups hid of the new decision's loss."""
+        if self.micro.size <= atoms:
+            self._try(self.judge)
+            return 0.0
+        member = self.micro.group(atoms, self.width, self.levels, self.points, self.others)
+        _, levels = self._try(_cells_of(self.micro, member, atoms).atoms())
+        means, counts = kinks.pool(levels, self.micro.counts, member, atoms)
+        return float(self.judge.weights @ levels.max(axis=1) - counts @ means.max(axis=1) / self.count)
+
+    def _try(self, atoms: Distribution) -> tuple[float, Array]:
+        """The value and the levels, on the microclusters, of the decision that is optimal on these atoms."""
+        outcome = self.guide.trial(atoms, self.judge)
+        levels = other = np.array(outcome.levels, order="C")
         if outcome.value < self.least:
-            self.best, self.least, self.levels, levels = outcome, outcome.value, levels, self.levels
-            self.tolerance = _TOLERANCE * self.micro.spread(kinks.leads(self.levels)[1]) / math.sqrt(self.count)
-        if levels.shape == self.levels.shape:  # before the first decision, the number of pieces is unknown
-            rejected.append(levels)
-        return promised, outcome.value
+            self.best, self.least, self.levels, other = outcome, outcome.value, levels, self.levels
+            self.unit = self.micro.spread(kinks.leads(levels)[1]) / math.sqrt(self.count)
+        if other.shape == levels.shape:  # before the first decision, the number of pieces is unknown
+            self.others.append(other)
+        return outcome.value, levels
 
 
 def _cells_of(micro: Microclusters, member: IntArray, K: int) -> Cells:

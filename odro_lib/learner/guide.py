@@ -31,9 +31,8 @@ class SolvingGuide:
         self._solved.append((atoms, self._latest))
         return self._latest
 
-    def trial(self, atoms: Distribution, judge: Distribution) -> tuple[float, DualBound]:
-        solution = self.solution(atoms)
-        return solution.value, self._problem.dual_bound(solution.decision, self._ball(judge))
+    def trial(self, atoms: Distribution, judge: Distribution) -> DualBound:
+        return self._problem.dual_bound(self.solution(atoms).decision, self._ball(judge))
 
 
 def _equal(first: Distribution, second: Distribution) -> bool:
