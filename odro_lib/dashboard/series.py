@@ -1,0 +1,46 @@
+"""The curves that the page draws, under the flat names by which the browser knows them."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from odro_lib.core.checks import Array
+from odro_lib.experiment.regret import TERMS
+from odro_lib.experiment.result import Band, Result
+
+_MEANS = ("radius", "certificate", "accuracy", "cumulative_seconds")
+_BOUNDS = ("bound", "run_bound", *TERMS)
+
+
+def curves(result: Result) -> dict[str, Array]:
+    """ "METHOD.COLUMN" is a mean over the repetitions, and ".low" and ".high" after it give its interval."""
+    found = {"optimum": result.optimum}
+    for method in result.methods:
+        compressed = method.startswith("compressed")
+        bands: dict[str, Band] = {
+            column: result.band(method, column) for column in ("in_sample", "out_of_sample", "regret", "seconds")
+        }
+        bands["confidence"] = result.confidence(method)
+        if compressed:
+            bands["certified"] = result.confidence(method, "certificate")
+        for column, band in bands.items():
+            name = f"{method}.{column}"
+            found |= {name: band.centre, f"{name}.low": band.low, f"{name}.high": band.high}
+        for column in _MEANS + (_BOUNDS if compressed else ()):
+            found[f"{method}.{column}"] = result.values(method, column).mean(axis=0)
+        if result.plan.problem.integer:
+            limited = result.values(method, "time_limited")
+            gaps = np.where(limited == 1, result.values(method, "gap"), limited)  # 0 if in time, NaN if not yet known
+            found[f"{method}.gap"] = gaps.max(axis=0)
+    return found
+
+
+def as_numbers(values: ArrayLike, digits: int = 7) -> list[float | None]:
+    """Short numbers for JSON, which has null for NaN and infinity.
+
+    >>> as_numbers([1 / 3, math.nan], digits=2)
+    [0.33, None]
+    """
+    numbers = np.ravel(values).tolist()
+    return [float(f"{number:.{digits}g}") if math.isfinite(number) else None for number in numbers]

@@ -1,0 +1,47 @@
+// One sentence on what the run shows at the play head.
+import { isCompressed, termsAt } from "./curves.js";
+import { el, figures, percent } from "./dom.js";
+
+/** Text and <b> elements. Whatever is not computed yet is left out. */
+export function sentenceOf({ run, head, show }) {
+  const at = (method, name) => run.at(method, name, head);
+  const { lead } = run;
+  if (at(lead, "in_sample") === null || at(lead, "out_of_sample") === null) return [];
+  const bold = (text) => el("b", {}, text);
+  const parts = [run.methods[lead], " promises a loss of ", bold(figures(at(lead, "in_sample")))];
+  parts.push(" and delivers ", bold(figures(at(lead, "out_of_sample"))), " on unseen data");
+  if (at(lead, "accuracy") !== null) parts.push(", with ", bold(`${(100 * at(lead, "accuracy")).toFixed(1)}%`), " accuracy");
+
+  const kept = (method, name = "confidence") => Math.round(at(method, name) * run.repetitions);
+  if (run.repetitions === 1) parts.push(", so the promise is ", bold(kept(lead) ? "kept" : "broken"));
+  else {
+    parts.push("; the promise holds in ", bold(`${kept(lead)} of ${run.repetitions}`), " repetitions");
+    const asides = [];
+    if (show.has("certificate") && at(lead, "certified") !== null) asides.push(`its certificate in ${kept(lead, "certified")}`);
+    if (lead !== "saa" && at("saa", "confidence") !== null) asides.push(`SAA's in ${kept("saa")}`);
+    if (asides.length) parts.push(` (${asides.join(", ")})`);
+  }
+
+  const regret = at(lead, "regret");
+  if (regret !== null && isCompressed(lead)) {
+    parts.push(", and the average regret is ", bold(figures(regret, 2)));
+    const other = rivalOf(run, head);
+    const [largest] = termsAt(run, lead, head);
+    if (other) parts.push(", against ", bold(figures(other.regret, 2)), ` with ${other.name}`);
+    if (show.has("terms") && largest) {
+      const share = percent(largest[1] / at(lead, "bound"));
+      parts.push(`, with ${share} of the paper's bound from “${run.terms[largest[0]]}”`);
+    } else if (!other && at(lead, "run_bound") !== null) parts.push(`, under a bound of ${figures(at(lead, "run_bound"), 2)}`);
+  }
+  if (at(lead, "gap") > 0) parts.push("; the time limit left a gap of up to ", bold(figures(at(lead, "gap"), 2)));
+  return [...parts, "."];
+}
+
+/** The run beside this one, or else the subgradient method, if its regret is known. */
+function rivalOf(run, head) {
+  const { beside } = run;
+  const rival = beside
+    ? { name: beside.contrast([run]), regret: beside.at(beside.lead, "regret", head) }
+    : { name: run.lead === "compressed" && "subgradient steps", regret: run.at("compressed_subgradient", "regret", head) };
+  return rival.name && rival.regret !== null ? rival : null;
+}

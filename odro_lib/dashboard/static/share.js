@@ -1,0 +1,73 @@
+// The Share and Export dialogs.
+import { button, copyable, dialog, el, plain } from "./dom.js";
+import { saveImage } from "./plot.js";
+
+const HIDEABLE_TOOLS = { lesson: "Lesson menu", pin: "Pin", explore: "Sweep and suggestions", share: "Share", export: "Export" };
+
+/** The query string of the run on the stage, with its lesson and display toggles. */
+export function queryOf(stage, hidden) {
+  const { run, lesson, show } = stage;
+  const usual = [...(lesson?.show ?? [])].sort().join();
+  const parts = [lesson && `lesson=${lesson.name}`, run.query];
+  parts.push([...show].sort().join() !== usual && `show=${[...show].join()}`, hidden.length && `hide=${hidden.join()}`);
+  return `?${parts.filter(Boolean).join("&")}`;
+}
+
+export function openShare(stage, page, hidden) {
+  const link = copyable("Link to this run", 3);
+  const groups = [...Object.entries({ ...page.labels, ...HIDEABLE_TOOLS }).map(([name, label]) => [[name], label])];
+  groups.splice(Object.keys(page.labels).length, 0, [page.folded, "Problem, data and solver"]);
+  const chosen = new Set(hidden);
+  const write = () => (link.box.value = location.origin + location.pathname + queryOf(stage, [...chosen]));
+  const ticks = groups.map(([names, label]) => {
+    const onchange = ({ target }) => {
+      for (const name of names) target.checked ? chosen.add(name) : chosen.delete(name);
+      write();
+    };
+    return el("label", {}, el("input", { type: "checkbox", checked: names.every((name) => chosen.has(name)), onchange }), label);
+  });
+  write();
+  const { caveat } = stage.run;
+  const summary = el("p", { class: caveat && "odro-caution" }, caveat ?? "This link repeats the run exactly: it holds the settings and the seed.");
+  const hide = el("fieldset", {}, el("legend", {}, "Hide from whoever opens it"), ticks);
+  showOnce(dialog(stage.root, "Share", "odro-share", summary, link.node, hide));
+}
+
+export function openExport(stage, send) {
+  const ask = (what) => () => send({ type: "export", what, show: [...stage.show] });
+  const row = (words, ...buttons) => el("li", {}, el("span", {}, words), buttons);
+  const files = [
+    row("Every method, repetition and checkpoint", button("Results as CSV", ask("csv"))),
+    row("For odro run, or for the record", button("Settings as JSON", ask("json"))),
+    row("One file that plays without Python", button("Replay as HTML", ask("html"))),
+  ];
+  const images = stage.panels.filter((panel) => !panel.node.hidden).map(({ name, spec }) => {
+    const title = spec.title(stage.view);
+    const save = (format) => () => saveImage((size) => spec.figure(stage.view, size), plain(`${title}, ${stage.status.textContent}`), name, format);
+    const formats = ["PNG", "SVG"].map((format) => button(format, save(format.toLowerCase()), { "aria-label": `${title} as ${format}` }));
+    return row(title, ...formats);
+  });
+  const code = copyable("Python lines", 6);
+  code.box.value = stage.run.python;
+  const unfinished = stage.root.dataset.state !== "finished" && "The run is not complete. The files hold what is computed so far.";
+  const column = (title, rows) => el("div", {}, el("h3", {}, title), el("ul", {}, rows));
+  const content = [
+    unfinished ? el("p", { class: "odro-caution" }, unfinished) : "",
+    el("div", { class: "odro-columns" }, column("Files", files), column("Figures", images)),
+    el("h3", {}, "Repeat it in Python"),
+    code.node,
+  ];
+  showOnce(dialog(stage.root, "Export", "odro-export", ...content));
+}
+
+/** `entries` are the library's own HTML and MathML, never a visitor's. */
+export function openGlossary(stage, entries) {
+  const list = el("dl");
+  list.innerHTML = entries.map(([symbol, meaning]) => `<dt>${symbol}</dt><dd>${meaning}</dd>`).join("");
+  showOnce(dialog(stage.root, "Glossary", "odro-glossary", list));
+}
+
+function showOnce(node) {
+  node.addEventListener("close", () => node.remove());
+  node.showModal();
+}
