@@ -80,11 +80,14 @@ def _solve(free: FreeTransport, box: BoxTransport | None, start: Array | None, s
         if _ignores_box(best, box):
             return best
         start = best.x
-    if box.floors():  # the best that is left is the asset with the highest lower bound
-        x = np.zeros(len(start))
-        x[box.lower.argmax()] = 1.0
-        loss = -float(box.lower.max())
+    safest = int(box.lower.argmax())
+    floored, needed = box.push_to_floor()
+    if floored:  # nothing beats the asset with the highest lower bound
+        x, loss = np.zeros(len(start)), -float(box.lower[safest])
+        x[safest] = 1.0
         return Optimum(x, loss, loss, loss, tail)
+    if start[safest] > 0.999:  # every sample is as bad as any other for that asset, so it ranks nothing
+        start = needed / needed.sum()
     return optimise(box, start, solve_game)
 
 
@@ -96,7 +99,7 @@ def _ignores_box(best: Optimum, box: BoxTransport) -> bool:
 def _solve_with_mean(
     free: FreeTransport, box: BoxTransport | None, shift: Array, start: Array | None, solve_game: GameSolver
 ) -> Optimum:
-    """Adding `shift`, a multiple of the mean return, to every sample adds that multiple of the mean loss to the CVaR."""
+    """Shifting every sample by a multiple of the mean return adds that multiple of the mean loss to the CVaR."""
     shifted = FreeTransport(free.points + shift, free.capacity, free.reach, free.p, free.norm)
     best = _solve(shifted, None, start, solve_game)
     move = best.bound + best.tail @ shifted.points

@@ -109,7 +109,7 @@ class BoxTransport(Transport):
         return lifts
 
     def admits(self, tail: Array, move: Array) -> bool:
-        """Whether the box lets the tail distribution shift its mean down by `move`, at the cost that it has without one."""
+        """Whether the box lets a tail distribution shift its mean down by `move` at no extra cost."""
         samples, assets = np.flatnonzero(tail), np.flatnonzero(move > 0)
         if not assets.size:
             return True
@@ -119,12 +119,18 @@ class BoxTransport(Transport):
         # For p = 1 some samples may move further for the others, and in l1 they may do so asset by asset.
         return bool(np.min(tail[samples] @ (multiples if self.norm == 1 else multiples.min(axis=1))) >= 1)
 
-    def floors(self) -> bool:
-        """Whether the budget can push a whole tail, on every asset, down to the highest of the lower bounds."""
+    def push_to_floor(self) -> tuple[bool, Array]:
+        """A cheap way to push a tail's mean, on every asset, down to the highest of the lower bounds: whether the
+        budget pays for it, and how far each asset's mean has to fall."""
         floor = self.lower.max()
         drops = self.points - floor
-        lengths = row_norms(np.maximum(drops, 0.0, out=drops), self.norm)
-        return power_mean(lengths, worst_tail(-lengths, self.capacity), self.p) <= self.reach
+        np.maximum(drops, 0.0, out=drops)
+        tail = worst_tail(-row_norms(drops, self.norm), self.capacity)
+        samples = tail.nonzero()[0]
+        tail, drops = tail[samples], drops[samples]
+        needed = np.maximum(tail @ self.points[samples] - floor, 0.0)
+        drops *= needed / np.maximum(tail @ drops, 1e-300)  # samples that lie below the floor make up for others
+        return power_mean(row_norms(drops, self.norm), tail, self.p) <= self.reach, needed
 
 
 def rank(levels: Array, capacity: Array) -> tuple[IntArray, int]:

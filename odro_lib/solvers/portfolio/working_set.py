@@ -66,9 +66,11 @@ def _first_working_set(transport: Transport, start: Array) -> tuple[IntArray, In
     if count > FEW_SAMPLES:
         order, edge = rank(levels, transport.capacity)
         band = _band(edge, count, len(assets))
-        roles[order[band.stop :]] = _DROPPED
         if transport.merges:
             roles[order[: band.start]] = _MERGED
+        # In a box the ranking is only a guess, and the worst for p = 1, whose moves are the most uneven.
+        doubt = 0 if transport.merges else edge // 4 if transport.p == 1 else edge // 16
+        roles[order[band.stop + doubt :]] = _DROPPED
     return assets, roles
 
 

@@ -7,15 +7,15 @@ The scaling W maps the dual to the same point as its inverse maps the slack. It 
 import math
 
 from odro_lib.core.checks import Array
-from odro_lib.solvers.portfolio.interior.dense import dot, kernel
+from odro_lib.solvers.portfolio.interior.dense import dot, inlined
 
 
-@kernel
+@inlined
 def _lorentz(a: Array, b: Array) -> float:
     return a[0] * b[0] - dot(a[1:], b[1:])
 
 
-@kernel
+@inlined
 def scaling(slack: Array, dual: Array, w: Array) -> float:
     """Fill w and return the spread."""
     slack_size, dual_size = math.sqrt(_lorentz(slack, slack)), math.sqrt(_lorentz(dual, dual))
@@ -27,7 +27,7 @@ def scaling(slack: Array, dual: Array, w: Array) -> float:
     return slack_size / dual_size
 
 
-@kernel
+@inlined
 def _unscale(w: Array, factor: float, vector: Array, out: Array) -> None:
     """out = W^-1 @ vector, where factor = spread^(-1/2)."""
     along = dot(w[1:], vector[1:])
@@ -37,7 +37,7 @@ def _unscale(w: Array, factor: float, vector: Array, out: Array) -> None:
     out[0] = factor * head
 
 
-@kernel
+@inlined
 def corrected_pull(
     slack: Array, step: Array, w: Array, spread: float, target: float, pull: Array, spare: Array
 ) -> None:
@@ -55,7 +55,7 @@ def corrected_pull(
     _unscale(w, factor, scaled, pull)
 
 
-@kernel
+@inlined
 def dual_step(dual: Array, pull: Array, step: Array, w: Array, spread: float, out: Array) -> None:
     """out = pull - dual - W^-2 @ step."""
     along, inverse = 2 * _lorentz(w, step), 1 / spread
@@ -64,7 +64,7 @@ def dual_step(dual: Array, pull: Array, step: Array, w: Array, spread: float, ou
     out[0] = pull[0] - dual[0] - inverse * (along * w[0] - step[0])
 
 
-@kernel
+@inlined
 def longest_step(point: Array, step: Array, longest: float) -> float:
     """The largest multiple of `step`, up to `longest`, that keeps `point` in the cone."""
     a, b, c = _lorentz(step, step), _lorentz(point, step), _lorentz(point, point)

@@ -6,12 +6,15 @@ from numba import njit
 
 from odro_lib.core.checks import Array
 
+# Kernels that only other kernels call need no wrappers, which saves much of the time to compile them.
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+kernel = njit(**_OPTIONS)
+inlined = njit(**_OPTIONS, forceinline=True)  # for what is called once a sample
+
+
 # Only `dot` may reorder its sums. In a loop that also writes, the order would depend on where the arrays lie in
 # memory, and runs would not repeat exactly.
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
-
-
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, forceinline=True)
+@njit(**_OPTIONS, forceinline=True, fastmath={"reassoc", "contract"})
 def dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):

@@ -71,13 +71,11 @@ def _solve(fields: tuple, losses: Array, capacity: Array, room: Array) -> tuple[
             _direction(at, losses, slopes, tangents, vectors, scalars, matrix, force, step, state)
             primal_length = _longest_step(at, slack, state[SLACK_STEP])
             dual_length = _longest_step(at, dual, state[DUAL_STEP])
-            if (at.norm == 2 and at.moving > 0) or 1 < at.p < math.inf:
-                primal_length = dual_length = min(primal_length, dual_length)
             if not correcting:
                 a, b = min(primal_length, 1.0), min(dual_length, 1.0)
                 reached = gap + a * dot(state[SLACK_STEP], dual) + b * dot(slack, state[DUAL_STEP])
                 reached += a * b * dot(state[SLACK_STEP], state[DUAL_STEP])
-                target = gap / shares * min(max(reached / gap, 0.0), 1.0) ** 3
+                target = gap / shares * min(max(reached / gap, 0.0), 1.0) ** 2
         if not math.isfinite(dot(state[SLACK_STEP], state[DUAL_STEP])):
             break
         if error < 30 * _TOLERANCE and min(primal_length, dual_length) < 0.05:
@@ -115,7 +113,7 @@ def _start(
     local_rows(at, slopes, variables, slack)
 
     for i in range(ASSETS, at.budget):
-        slack[i], share[i] = 1.0, 1 / at.assets
+        slack[i], share[i] = 0.3, 0.3 / at.assets
     slack[at.budget], share[at.budget] = 0.5, at.reach / 2 + 1e-9
     for k in range(at.samples):
         spare = capacity[k] - variables[k]
@@ -124,7 +122,7 @@ def _start(
         share[at.floor + k] = share[at.cap + k] = variables[k]
     for k in range(at.moving):
         weight = capacity[k] / moving_total
-        stake = weight * at.reach
+        stake = 6 * weight * at.reach
         box, cone_share = box_of(at, slack, k), cone_of(at, share, k)
         for i in range(at.assets):
             # The budget keeps every move below 1, so a bound of 2 stands in for none.
