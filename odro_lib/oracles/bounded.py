@@ -66,9 +66,10 @@ class _WorstCase:
         else:
             assert isinstance(support, NormBall)
             self.curves = _BallCurves(pieces, ambiguity, support, self.rate)
+        most, first, table, knot_weights, spans = self.curves.tables
         gain, self.price, self.share, left, self.chosen, self.times, self.answers = find_price(
-            deficits, *self.curves.tables, pieces.labels, self.weights, ambiguity.p, self.curves.kind, escape_rate,
-            every_piece,
+            deficits, most, first, table, knot_weights, spans,
+            pieces.labels, self.weights, ambiguity.p, self.curves.kind, escape_rate, every_piece,
         )  # fmt: skip
         self.escapes *= left * self.radius
         self.value = resting + self.unit * (gain + left * escape_rate)
@@ -152,7 +153,7 @@ class _BallCurves:
         np.add.at(target, (rows[atoms], chosen[atoms]), scales[atoms, None] * steps)
 
     def free_slopes(self, times: Array, prices: Array) -> Array:
-        atoms, chosen = np.indices(times.shape)
+        atoms, chosen = np.arange(len(times))[:, None], np.arange(times.shape[1])
         return self._steps(atoms, chosen, times) / np.where(times > 0, times, 1.0)[..., None]
 
 

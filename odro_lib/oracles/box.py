@@ -4,11 +4,10 @@ In every ground norm the best steps form a curve with a parameter t >= 0, along 
 sum_k weight_k * min(t, knot_k), summed over the coordinates where the slope a is not 0. With room_k the distance to the
 face that a_k points to:
 
-| norm | coordinate k moves by     | knot_k          | weight_k          | distance                              |
-|------|---------------------------|-----------------|-------------------|---------------------------------------|
-| 2    | min(t |a_k|, room_k)      | room_k / |a_k|  | a_k^2             | sqrt(sum weight_k * min(t, knot_k)^2) |
-| inf  | min(t, room_k)            | room_k          | |a_k|             | t                                     |
-| 1    | in turn, largest |a| first | room_1 + ... + room_k | |a_k| - |a_k+1| | t                              |
+    norm  coordinate k moves by        knot_k                 weight_k           distance
+    2     min(t |a_k|, room_k)         room_k / |a_k|         a_k^2              sqrt(sum weight_k min(t, knot_k)^2)
+    inf   min(t, room_k)               room_k                 |a_k|              t
+    1     its room, largest |a| first  room_1 + ... + room_k  |a_k| - |a_(k+1)|  t
 
 Between two knots everything has a closed form. One vectorised pass finds the segment around a given t, so no knots
 are sorted, and a search that comes back with a similar price usually needs no pass at all.
@@ -19,7 +18,7 @@ import numpy as np
 from numba import njit
 
 from odro_lib.core.checks import Array, IntArray
-from odro_lib.oracles.pieces import REORDER, group_of
+from odro_lib.oracles.pieces import INNER, REORDER, group_of
 
 # Stands for an infinite t. It can be squared, and multiplied by 0. A knot that is never reached lies beyond it.
 FAR = 1e100
@@ -102,7 +101,7 @@ def tabulate(
     return knots, most, first
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER, _nrt=False)
+@njit(cache=True, nogil=True, **INNER)
 def respond(
     knots: Array,
     weights: Array,
@@ -149,7 +148,7 @@ def respond(
     return t, np.sqrt(ahead * t * t + squares) if norm == 2 else t, ahead * t + behind
 
 
-@njit(cache=True, nogil=True, fastmath=REORDER, _nrt=False)
+@njit(cache=True, nogil=True, **INNER)
 def _segment(
     knots: Array, weights: Array, i: int, g: int, start: int, width: int, t: float
 ) -> tuple[float, float, float, float, float]:

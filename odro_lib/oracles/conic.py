@@ -28,6 +28,8 @@ _ATTEMPTS: tuple[tuple[float, float, dict[str, float]], ...] = (
     (1e-9, 1e-8, {"static_regularization_constant": 1e-7}),
     (1e-8, 1e-7, _PATIENT | {"static_regularization_constant": 1e-7}),
     (1e-8, 1e-7, {}),
+    (1e-8, 1e-7, _PATIENT | {"max_step_fraction": 0.5}),
+    (1e-8, 1e-7, _PATIENT | {"equilibrate_enable": False}),
     (1e-7, 1e-6, _PATIENT),
 )
 
@@ -90,7 +92,7 @@ def dual(pieces: Pieces, ambiguity: AmbiguitySet) -> DualBound:
     rows, radius = len(pairs.points), ambiguity.radius / pairs.length
     blocked, price = cp.Variable(pairs.slopes.shape), cp.Variable(nonneg=True)
     reach, constraints = ambiguity.support.support_function(blocked)
-    rates = cp.norm(pairs.slopes / pairs.rate - blocked, conjugate(ambiguity.norm), axis=1)
+    rates = _lengths(pairs.slopes / pairs.rate - blocked, conjugate(ambiguity.norm))
     gains = (reach - cp.sum(cp.multiply(blocked, pairs.points), axis=1)) / pairs.length
     if p == 1:
         constraints.append(radius * rates <= price)
@@ -103,9 +105,9 @@ def dual(pieces: Pieces, ambiguity: AmbiguitySet) -> DualBound:
     tops = cp.Variable(pairs.shape[0])
     constraints.append(gains - pairs.deficits / pairs.gain <= tops[np.arange(rows) // pairs.shape[1]])
     _solve(cp.Problem(cp.Minimize(price / (p if p < math.inf else 1) + ambiguity.atoms.weights @ tops), constraints))
-    budget = pairs.gain * float(np.sum(price.value)) / p
+    budget = pairs.gain * float(np.asarray(price.value)) / p
     levels = pairs.scores + pairs.gain * gains.value.reshape(pairs.shape)
-    slopes = (pairs.slopes - pairs.rate * blocked.value).reshape(*pairs.shape, -1)
+    slopes = (pairs.slopes - pairs.rate * np.asarray(blocked.value)).reshape(*pairs.shape, -1)
     return DualBound(budget + float(ambiguity.atoms.weights @ levels.max(axis=1)), budget, levels, slopes)
 
 
@@ -116,7 +118,7 @@ def _primal(pieces: Pieces, ambiguity: AmbiguitySet) -> tuple[float, Array, Arra
     pairs, p = _Pairs(pieces, ambiguity), ambiguity.p
     rows = len(pairs.points)
     shares, shifts = cp.Variable(rows, nonneg=True), cp.Variable(pairs.slopes.shape)
-    lengths = cp.norm(shifts, ambiguity.norm, axis=1) * (pairs.length / ambiguity.radius)
+    lengths = _lengths(shifts, ambiguity.norm) * (pairs.length / ambiguity.radius)
     firsts = cp.multiply(shares[:, None], pairs.points) + pairs.length * shifts
     constraints = [cp.sum(cp.reshape(shares, pairs.shape, order="C"), axis=1) == 1]
     constraints += ambiguity.support.perspective(firsts / pairs.size, shares / pairs.size)
@@ -136,6 +138,12 @@ def _primal(pieces: Pieces, ambiguity: AmbiguitySet) -> tuple[float, Array, Arra
         np.maximum(np.reshape(np.asarray(shares.value), pairs.shape), 0.0),
         pairs.length * np.reshape(np.asarray(shifts.value), (*pairs.shape, -1)),
     )
+
+
+def _lengths(rows: Any, norm: float) -> Any:
+    import cvxpy as cp
+
+    return cp.norm(rows, "inf" if norm == math.inf else int(norm), axis=1)
 
 
 def _solve(problem: Any) -> float:

@@ -1,6 +1,6 @@
 """Affine pieces in the one layout that the kernels are compiled for, and the sums that every route needs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -12,6 +12,8 @@ _NO_LABELS = read_only(np.empty(0, dtype=np.int64))
 
 # Lets sums be vectorised. Unlike fastmath=True, it keeps infinities meaningful.
 REORDER = {"reassoc", "nsz", "contract", "nnan"}
+# For inner kernels that allocate nothing: counting references to their arrays would cost more than their work.
+INNER: dict[str, Any] = {"error_model": "numpy", "fastmath": REORDER, "_nrt": False}
 
 
 class Pieces(NamedTuple):

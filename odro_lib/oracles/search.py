@@ -11,7 +11,7 @@ from numba import njit
 
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.oracles import ball, box
-from odro_lib.oracles.pieces import REORDER, group_of
+from odro_lib.oracles.pieces import INNER, group_of
 
 # The gap at which the search ends, relative to the most that the budget can gain.
 _GAP = 1e-12
@@ -123,7 +123,7 @@ def _secant(price: float, cost: float, other_price: float, other_cost: float, p:
     return price + (other_price - price) * (np.sqrt(cost) - 1) / (np.sqrt(cost) - np.sqrt(other_cost))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=REORDER, _nrt=False)
+@njit(cache=True, nogil=True, **INNER)
 def _sweep(
     active: IntArray,
     deficits: Array,

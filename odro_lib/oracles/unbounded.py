@@ -18,15 +18,15 @@ from odro_lib.oracles.result import DualBound
 
 
 def value(pieces: Pieces, ambiguity: AmbiguitySet) -> float:
-    return _solve(*pieces, *_ball(ambiguity))[0]
+    return _solve(*_arguments(pieces, ambiguity))[0]
 
 
 def moments(pieces: Pieces, ambiguity: AmbiguitySet) -> tuple[float, Array, Array]:
-    return _moments(*pieces, *_ball(ambiguity))
+    return _moments(*_arguments(pieces, ambiguity))
 
 
 def plan(pieces: Pieces, ambiguity: AmbiguitySet) -> Plan:
-    worst, _, _, masses, distances, escaped = _solve(*pieces, *_ball(ambiguity))
+    worst, _, _, masses, distances, escaped = _solve(*_arguments(pieces, ambiguity))
     directions = np.zeros_like(pieces.slopes)
     for index in np.ndindex(pieces.offsets.shape):
         add_steepest_step(directions[index], pieces.slopes[index], ambiguity.norm, 1.0)
@@ -35,14 +35,16 @@ def plan(pieces: Pieces, ambiguity: AmbiguitySet) -> Plan:
 
 
 def dual(pieces: Pieces, ambiguity: AmbiguitySet) -> DualBound:
-    worst, budget, levels, *_ = _solve(*pieces, *_ball(ambiguity))
+    worst, budget, levels, *_ = _solve(*_arguments(pieces, ambiguity))
     if pieces.labels.size:
         return DualBound(worst, budget, levels, pieces.slopes[pieces.groups(len(levels))])
     return DualBound(worst, budget, levels, np.broadcast_to(pieces.slopes, (len(levels), *pieces.slopes.shape[1:])))
 
 
-def _ball(ambiguity: AmbiguitySet) -> tuple[Array, Array, float, float, float]:
-    return ambiguity.atoms.points, ambiguity.atoms.weights, ambiguity.radius, ambiguity.p, ambiguity.norm
+def _arguments(
+    pieces: Pieces, ambiguity: AmbiguitySet
+) -> tuple[Array, Array, IntArray, Array, Array, float, float, float]:
+    return *pieces, ambiguity.atoms.points, ambiguity.atoms.weights, ambiguity.radius, ambiguity.p, ambiguity.norm
 
 
 @njit(cache=True, nogil=True)
