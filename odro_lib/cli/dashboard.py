@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 from odro_lib.cli.options import whole_number
+from odro_lib.cli.progress import say
 from odro_lib.core.errors import InputError, OdroError
 from odro_lib.experiment.limits import Limits
 
@@ -116,4 +117,4 @@ def _compile_solvers() -> None:
             compiler.kill()
     if compiler.returncode:
         cause = (errors.strip().splitlines() or [f"status {compiler.returncode}"])[-1]
-        print(f"odro: The solvers could not be prepared ({cause}), so runs may be slow or fail.", file=sys.stderr)
+        say(f"odro: The solvers could not be prepared ({cause}), so runs may be slow or fail.")

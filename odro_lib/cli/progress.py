@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar in a terminal, and a plain line now and then in a log."""
+"""Messages and progress, on standard error, so that standard output holds only results."""
 
 import sys
 import time
@@ -7,20 +7,28 @@ from typing import Any, Self
 _SECONDS_BETWEEN_LINES = 10.0
 
 
+def say(text: str) -> None:
+    """Print one line. A line break or a terminal's escape code in a user's text becomes a space."""
+    print("".join(letter if letter.isprintable() else " " for letter in text), file=sys.stderr, flush=True)
+
+
 class ProgressBar:
-    """A context manager to pass as `progress=` to `simulate` or `sweep`."""
+    """A bar in a terminal, and a plain line now and then in a log. Enter it, and pass it as `progress=`."""
 
     def __init__(self, title: str) -> None:
         self._title = title
         self._bar: Any = None
-        self._next_line = 0.0
+        self._first, self._next_line = True, 0.0
         self._shown: tuple[int, int] | None = None
 
     def __call__(self, done: int, total: int) -> None:
+        if done and self._first:
+            say(f"Resuming: {done} of {total} are finished already.")
+        self._first = False
         if sys.stderr.isatty():
             self._draw(done, total)
         elif (done, total) != self._shown and (done == total or time.monotonic() >= self._next_line):
-            print(f"{self._title}: {done} of {total}", file=sys.stderr, flush=True)
+            say(f"{self._title}: {done} of {total}")
             self._shown, self._next_line = (done, total), time.monotonic() + _SECONDS_BETWEEN_LINES
 
     def _draw(self, done: int, total: int) -> None:

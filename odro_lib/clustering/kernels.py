@@ -25,8 +25,14 @@ def _squared_distances(columns: Array, start: int, stop: int, point: Array, out:
 
 
 @njit(cache=True, nogil=True)
-def _nearest(columns: Array, size: int, labels: IntArray, point: Array, label: int, skip: int, work: Array) -> tuple:
+def _partner(
+    columns: Array, size: int, weights: Array, labels: IntArray, point: Array, weight: float, label: int, skip: int,
+    work: Array,
+) -> tuple:  # fmt: skip
+    """The microcluster whose union with a weighted point adds least to the squared error, and what it adds."""
     _squared_distances(columns, np.int64(0), size, point, work)
+    for i in range(size):
+        work[i] *= weights[i] * weight / (weights[i] + weight)
     best, least = -1, np.inf
     for i in range(size):
         if work[i] < least and labels[i] == label and i != skip:
@@ -199,8 +205,8 @@ def absorb(
 ) -> int:  # fmt: skip
     """Add points to the `size` microclusters, whose arrays have one spare column, and return their new number.
 
-    gap[q] is a lower bound on the squared distance from q to every microcluster that has not changed since q last
-    looked. So the least gap is the closest pair once a fresh look confirms it, and no distance matrix is needed.
+    gap[q] is a lower bound on the cost of merging q with any microcluster that has not changed since q last
+    looked. So the least gap is the cheapest pair once a fresh look confirms it, and no distance matrix is needed.
     """
     weights, scatter, gap = statistics[0], statistics[1], statistics[2]
     kinds, macro, founder = links[0], links[1], links[2]
@@ -208,17 +214,17 @@ def absorb(
     capacity = len(weights) - 1
     for i in range(len(points)):
         point, label = points[i], labels[i]
-        q, distance = _nearest(columns, size, kinds, point, label, nobody, work)
+        q, cost = _partner(columns, size, weights, kinds, point, 1.0, label, nobody, work)
         reach = 0.0
         if q >= 0 and size == capacity:
-            reach = _REACH**2 * scatter[q] / weights[q]
+            reach = _REACH**2 * scatter[q] / (weights[q] + 1)  # the cost of a point that many RMSEs away
             if reach == 0:
                 for j in range(len(own)):
                     own[j] = columns[j, q]
-                neighbour, reach = _nearest(columns, size, kinds, own, label, q, work)
+                neighbour, reach = _partner(columns, size, weights, kinds, own, 1.0, label, q, work)
                 reach = reach if neighbour >= 0 else 0.0
-        if distance <= reach:
-            scatter[q] += distance * weights[q] / (weights[q] + 1)
+        if cost <= reach:
+            scatter[q] += cost
             weights[q] += 1
             gap[q] = 0.0
             for j in range(len(own)):
@@ -229,7 +235,7 @@ def absorb(
             continue
         for j in range(len(own)):
             columns[j, size] = point[j]
-        weights[size], scatter[size], gap[size], kinds[size], founder[size] = 1.0, 0.0, distance, label, seen + i
+        weights[size], scatter[size], gap[size], kinds[size], founder[size] = 1.0, 0.0, cost, label, seen + i
         macro[size] = _join(point, label, centres, means, counts, cell_labels, limit)
         if len(parents):
             parents[seen + i] = seen + i
@@ -245,11 +251,11 @@ def absorb(
                 break
             for j in range(len(own)):
                 own[j] = columns[j, a]
-            b, gap[a] = _nearest(columns, size, kinds, own, kinds[a], a, work)
+            b, gap[a] = _partner(columns, size, weights, kinds, own, weights[a], kinds[a], a, work)
             confirmed = a
-        a, b, distance = min(a, b), max(a, b), gap[a]
+        a, b, cost = min(a, b), max(a, b), gap[a]
         total, crossed = weights[a] + weights[b], macro[a] != macro[b]
-        scatter[a] += scatter[b] + distance * weights[a] * weights[b] / total
+        scatter[a] += scatter[b] + cost
         for j in range(len(own)):
             columns[j, a] += (columns[j, b] - columns[j, a]) * (weights[b] / total)
             columns[j, b] = columns[j, capacity]

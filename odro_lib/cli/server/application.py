@@ -17,6 +17,7 @@ from typing import Any
 from tornado import httpserver, web
 from traitlets.config import Config
 from voila.app import Voila
+from voila.request_info_handler import RequestInfoSocketHandler
 from voila.static_file_handler import AllowListFileHandler, TemplateStaticFileHandler
 from voila.tornado.handler import TornadoVoilaHandler
 
@@ -36,9 +37,7 @@ def serve(notebook: Path, sockets: list[socket.socket], arguments: argparse.Name
     with tempfile.TemporaryDirectory(prefix="odro-", ignore_cleanup_errors=True) as folder:
         # Kernels start in an empty folder and an empty IPython profile, so nothing of the user's is run or served.
         os.environ["IPYTHONDIR"] = folder
-        host, port = sockets[0].getsockname()[:2]
-        os.environ["VOILA_APP_IP"] = _reachable(host)
-        voila = Voila(config=_configuration(arguments), config_file_paths=[], connection_dir=folder, port=port)
+        voila = Voila(config=_configuration(arguments, folder), config_file_paths=[], connection_dir=folder)
         voila.notebook_path = shutil.copy(notebook, folder)
         voila.initialize([])
         voila.template_paths.insert(0, str(_TEMPLATES))
@@ -64,7 +63,9 @@ def _reachable(host: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
-def _configuration(arguments: argparse.Namespace) -> Config:
+def _configuration(arguments: argparse.Namespace, folder: str) -> Config:
+    # Sockets in the private folder are closed to this machine's other users, unlike ports. Their paths must be short.
+    transport = "ipc" if os.name == "posix" and len(os.fsencode(folder)) < 50 else "tcp"
     return Config(
         Voila={"base_url": arguments.base_url, "log_level": logging.ERROR},
         VoilaConfiguration={
@@ -77,19 +78,19 @@ def _configuration(arguments: argparse.Namespace) -> Config:
             "multi_kernel_manager_class": VisitorKernels,
         },
         MappingKernelManager={"allow_tracebacks": False, "cull_idle_timeout": arguments.grace, "cull_interval": 1},
-        KernelManager={"autorestart": False},  # a restarted kernel would have no widgets
+        KernelManager={"transport": transport, "autorestart": False},  # a restarted kernel would have no widgets
         NotebookNotary={"db_file": ":memory:", "secret": os.urandom(32)},
         VoilaExecutor={"startup_timeout": 300},  # a whole class may arrive at once
     )
 
 
 def _routes(voila: Voila) -> list[Any]:
-    """Voila's routes, less those that serve files by name, and with the page at one address only."""
+    """Voila's routes, less those that the page does not need, and with the page at one address only."""
     routes: list[Any] = []
     for pattern, handler, *options in voila.init_handlers():
         if handler is TornadoVoilaHandler:
             routes.append((f"{voila.base_url}?", PageHandler, *options))
-        elif handler not in (AllowListFileHandler, TemplateStaticFileHandler):
+        elif handler not in (AllowListFileHandler, TemplateStaticFileHandler, RequestInfoSocketHandler):
             routes.append((pattern, handler, *options))
     return routes
 

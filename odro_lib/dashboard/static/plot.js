@@ -3,6 +3,7 @@ import { FONT, INK } from "./axes.js";
 import { download, el } from "./dom.js";
 
 const PLOT_CONFIG = { displayModeBar: false, typesetMath: false, doubleClick: false, showTips: false };
+const TRACES_ONLY = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
 const IMAGE_SIZE = { width: 960, height: 600, font: 17 };
 
 export class Plot {
@@ -24,13 +25,22 @@ export class Plot {
   /** Draw `makeFigure(size)`, unless that is what is there already. */
   draw(makeFigure) {
     if (!this.size || !window.Plotly) return;
+    if (this.busy) return void (this.next = makeFigure);
     const { data, layout, dots } = makeFigure(this.size);
-    const [dataText, layoutText] = [JSON.stringify([data, dots?.x.length]), JSON.stringify(layout)];
-    if (this.drawn?.dataText === dataText && this.drawn.layoutText === layoutText) return;
-    this.drawn = { dataText, layoutText };
+    const values = JSON.stringify([data, dots?.x.length, dots?.x[0]]);
+    const shape = JSON.stringify([layout, data.map((trace) => [trace.type, trace.meta, trace.mode, trace.name])]);
+    if (values === this.values && shape === this.shape) return;
+    const onlyValues = shape === this.shape && data.every((trace) => trace.type === "scatter");
+    Object.assign(this, { values, shape });
     if (dots) this.paint(dots, layout);
-    // Plotly writes into what it is given, and ranges are shared with the run.
-    window.Plotly.react(this.graph, data, JSON.parse(layoutText), PLOT_CONFIG);
+    // Plotly writes into the layout that it is given, whose ranges belong to the run.
+    if (!onlyValues) return void window.Plotly.react(this.graph, data, structuredClone(layout), PLOT_CONFIG);
+    this.busy = true;
+    window.Plotly.animate(this.graph, { data }, TRACES_ONLY).finally(() => {
+      const { next } = this;
+      Object.assign(this, { busy: false, next: null });
+      if (next) this.draw(next);
+    });
   }
 
   paint({ x, y, colours, radius, opacity }, { width, height, margin, xaxis, yaxis }) {

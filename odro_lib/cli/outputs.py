@@ -1,0 +1,75 @@
+"""The folder that `odro run` or `odro sweep` writes."""
+
+import argparse
+import hashlib
+import io
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from odro_lib import __version__
+from odro_lib.cli.inputs import data_path
+from odro_lib.cli.progress import say
+from odro_lib.core.errors import InputError
+from odro_lib.experiment.files import Reading, write_atomic, write_csv
+from odro_lib.experiment.result import Result
+from odro_lib.experiment.settings import Settings
+from odro_lib.experiment.sources import Dataset, as_data
+
+_TABLES = ("results.csv", "summary.csv")
+
+
+class Output:
+    """The default folder is named after the work: the same command resumes in it, and no other overwrites it."""
+
+    def __init__(
+        self,
+        arguments: argparse.Namespace,
+        settings: Settings,
+        reading: Reading | None,
+        grid: Mapping[str, Sequence[Any]] | None = None,
+    ) -> None:
+        self._words, self._settings, self._reading = arguments.words, settings, reading
+        if arguments.out:
+            self.folder = Path(arguments.out)
+        else:
+            data = as_data(reading, settings)
+            work = repr((settings.to_json(), grid, data.digest if isinstance(data, Dataset) else None))
+            self.folder = Path(f"odro-{arguments.command}-{hashlib.sha256(work.encode()).hexdigest()[:8]}")
+        self.store = self.folder / "store" / __version__  # another version may compute other numbers
+
+        source = data_path(arguments)
+        for target in (self.folder / name for name in _TABLES):
+            if source and target.exists() and target.samefile(source):
+                raise InputError(f"The results would overwrite your data, {source}. Choose another --out.")
+
+    def write(self, results: Sequence[Result], rows: pd.DataFrame, summary: pd.DataFrame, report: str) -> None:
+        """Every file is made in memory first, so a failure here leaves the folder's earlier results as they were."""
+        read = self._reading.notes if self._reading else ()
+        notes = list(dict.fromkeys(note for result in results for note in result.notes if note not in read))
+        notes += dict.fromkeys(f"Warning: {warning}" for result in results for warning in result.warnings)
+        command = f"odro {shlex.join(self._words)}"
+        files = {
+            **dict(zip(_TABLES, map(_as_csv, (rows, summary)), strict=True)),
+            "settings.json": self._settings.to_json(),
+            "notes.txt": "\n".join([command, f"odro_lib {__version__}", *read, *notes, ""]),
+            "report.html": report,
+        }
+        for name, text in files.items():
+            write_atomic(self.folder / name, text.encode(errors="replace"))
+        for note in notes:
+            say(note)
+        say(f"Wrote {', '.join(files)} to {self.folder}")
+
+
+def show(table: pd.DataFrame) -> None:
+    print(table.to_string(index=False, na_rep="-", float_format="{:.4g}".format))
+
+
+def _as_csv(table: pd.DataFrame) -> str:
+    text = io.StringIO()
+    write_csv(table, text)
+    return text.getvalue()
