@@ -15,7 +15,10 @@ _EXPORTS = {
     "core.supports": ("Unbounded", "Box", "Polyhedron", "NormBall"),
     "core.radius": ("PowerDecay", "ConcentrationRate"),
     "oracles": ("worst_case",),
-    "clustering": ("Clustering", "OnlineClustering", "Reclustering", "DecisionClustering", "FullData"),
+    "clustering": (
+        *("OnlineClustering", "Reclustering", "DecisionClustering", "FullData"),
+        *("Clustering", "check_clustering", "elbow"),
+    ),
     "problems": ("Portfolio", "SparseSVM", "Newsvendor", "CustomProblem"),
     "solvers": ("solve",),
     "learner": ("OnlineDRO", "Updates"),
@@ -26,7 +29,6 @@ _EXPORTS = {
     "experiment.files": ("read_returns", "read_labelled"),
     "dashboard": ("Dashboard",),
 }
-_EXPORTS["clustering"] += ("check_clustering", "elbow")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
 

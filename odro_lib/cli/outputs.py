@@ -39,7 +39,7 @@ class Output:
             data = as_data(reading, settings)
             work = repr((settings.to_json(), grid, data.digest if isinstance(data, Dataset) else None))
             self.folder = Path(f"odro-{arguments.command}-{hashlib.sha256(work.encode()).hexdigest()[:8]}")
-        self.store = self.folder / "store" / __version__  # another version may compute other numbers
+        self.store = store_in(self.folder)
 
         source = data_path(arguments)
         for target in (self.folder / name for name in _TABLES):
@@ -63,6 +63,10 @@ class Output:
         for note in notes:
             say(note)
         say(f"Wrote {', '.join(files)} to {self.folder}")
+
+
+def store_in(folder: Path) -> Path:
+    return folder / "store" / __version__  # another version may compute other numbers
 
 
 def show(table: pd.DataFrame) -> None:

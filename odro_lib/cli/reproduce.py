@@ -2,12 +2,11 @@
 
 import argparse
 import dataclasses
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from odro_lib.cli.options import add_worker_arguments, whole_number
-from odro_lib.cli.progress import ProgressBar
+from odro_lib.cli.progress import ProgressBar, say
 from odro_lib.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,29 +41,25 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.experiment == "portfolio" and arguments.data:
         raise InputError("The portfolio experiment draws its own data. Leave out --data, or use `odro run`.")
 
+    from odro_lib.cli.outputs import show, store_in
     from odro_lib.cli.reproduce_figure import draw
     from odro_lib.experiment.files import write_atomic, write_csv
     from odro_lib.experiment.paper import reproduce
 
     design = _design(arguments)
     folder = arguments.out or Path(f"odro-{arguments.experiment}{'-quick' * arguments.quick}")
-    try:
-        with ProgressBar("Repetitions") as progress:
-            outcome = reproduce(
-                design, arguments.data, arguments.workers, arguments.scheduler, folder / "parts", progress
-            )
-    except KeyboardInterrupt:
-        print(f"odro: Interrupted. Finished work is in {folder}: run the same command to resume.", file=sys.stderr)
-        return 130
+    with ProgressBar("Repetitions of all methods") as progress:
+        outcome = reproduce(design, arguments.data, arguments.workers, arguments.scheduler, store_in(folder), progress)
 
     summary, curves = outcome.summary(), outcome.curves()
     for name, table in (("summary", summary), ("curves", curves), ("results", outcome.rows())):
         write_csv(table, folder / f"{name}.csv")
     for kind, content in draw(curves, arguments.experiment).items():
         write_atomic(folder / f"figure.{kind}", content)
-    print(*outcome.remarks(), sep="\n")
-    print(summary.to_string(index=False, na_rep="", float_format="{:.4g}".format))
-    print(f"Wrote the figure and its tables to {folder}.")
+    for remark in outcome.remarks():
+        say(remark)
+    say(f"Wrote the figure and its tables to {folder}")
+    show(summary)
     return 0
 
 
