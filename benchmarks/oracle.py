@@ -1,5 +1,6 @@
 """The box oracle against the conic solve of the same worst case, at K = 15 and d = 300."""
 
+import json
 import math
 import statistics
 import time
@@ -65,3 +66,7 @@ def _median_time(work: Callable[[], WorstCase], repeats: int) -> tuple[float, Wo
         result = work()
         times.append(time.perf_counter() - started)
     return statistics.median(times), result
+
+
+if __name__ == "__main__":
+    print(json.dumps(run(), indent=2))

@@ -1,0 +1,189 @@
+"""The tuned portfolio solver against the textbook CVXPY model and against skfolio, at the same values."""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+import odro_lib as odro
+from odro_lib.experiment.methods import learner_for
+from odro_lib.experiment.paper import DESIGNS
+from odro_lib.experiment.plan import Plan
+from odro_lib.problems.base import Solution
+from odro_lib.solvers.portfolio import solve_portfolio, warm_up
+
+Row = dict[str, Any]
+Outcome = TypeVar("Outcome")
+
+_PAPER = DESIGNS["portfolio"]
+_PROBLEM = odro.Portfolio(_PAPER.settings.omega)
+_PEERS = (
+    Path(__file__).parent.parent / ".venv-peers" / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+)
+_TEXTBOOK = "the textbook CVXPY model"
+_AGREEMENT = 1e-6
+
+
+def compressed_cold() -> Row:
+    sets = _compressed_sets(100)[9::10]
+    timed = [_median_time(partial(odro.solve, _PROBLEM, ambiguity)) for ambiguity in sets]
+    baseline, difference = _against_textbook(sets, [solution for _, solution in timed])
+    seconds = statistics.mean(seconds for seconds, _ in timed)
+    note = f"means over {len(sets)} times of one stream; the values differ by at most {difference:.0e}"
+    return _row("compressed solve, cold, d = 300, K = 15, box, l2", _TEXTBOOK, "30x", seconds, baseline, note)
+
+
+def compressed_stream() -> Row:
+    sets = _compressed_sets(100)
+
+    def follow() -> list[Solution]:
+        solutions: list[Solution] = []
+        for ambiguity in sets:
+            solutions.append(odro.solve(_PROBLEM, ambiguity, warm_start=solutions[-1] if solutions else None))
+        return solutions
+
+    seconds, solutions = _median_time(follow)
+    baseline, difference = _against_textbook(sets[2::5], solutions[2::5])
+    note = (
+        f"means over {len(sets)} solves 100 points apart, of which the baseline takes every fifth; "
+        f"the values differ by at most {difference:.0e}"
+    )
+    work = "compressed solve along a stream, d = 300, K = 15, box, l2"
+    return _row(work, _TEXTBOOK, "150x", seconds / len(sets), baseline, note)
+
+
+def full_data_small() -> Row:
+    ambiguity = _full_set(100)
+    seconds, solution = _median_time(partial(odro.solve, _PROBLEM, ambiguity))
+    baseline, difference = _against_textbook([ambiguity], [solution])
+    note = f"the values differ by {difference:.0e}"
+    return _row("full-data solve, cold, d = 300, n = 100, box, l2", _TEXTBOOK, "100x", seconds, baseline, note)
+
+
+def full_data_large() -> Row:
+    """No other model fits this size, so the value is checked by the oracle and by the solver's dual bound."""
+    ambiguity = _full_set(5000)
+    seconds, solution = _median_time(partial(odro.solve, _PROBLEM, ambiguity), 3)
+    difference = _difference(solution, _PROBLEM.value(solution.decision, ambiguity))
+    peak = _peak_megabytes()
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # keeps the baseline's memory out of this process
+        baseline = pool.submit(full_data_small).result()["baseline_seconds"]
+    note = f"the certified gap is {solution.gap:.0e}, and the oracle's value differs by {difference:.0e}"
+    if peak is not None:
+        note += f"; the process peaked at {peak:.0f} MB, and the baseline ran in another"
+    work = "full-data solve, cold, d = 300, n = 5000, box, l2"
+    return _row(work, "the textbook model at n = 100", "5x, under 1 GB", seconds, baseline, note)
+
+
+def against_skfolio() -> Row:
+    work, baseline = "full-data solve, d = 10, n = 2000, l1, returns >= -1", "skfolio's DistributionallyRobustCVaR"
+    if not _PEERS.exists():
+        return _row(work, baseline, "100x", None, None, "skipped: .venv-peers is absent. `make bench` creates it")
+    returns, radius = Plan(odro.Settings()).source.stream(0).data.points[:2000], 0.01
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "returns.npy"
+        np.save(path, returns)
+        command = [_PEERS, Path(__file__).with_name("peer_skfolio.py"), path, _PROBLEM.omega, radius]
+        process = subprocess.run([str(part) for part in command], capture_output=True, text=True)
+    if "ModuleNotFoundError" in process.stderr:
+        return _row(work, baseline, "100x", None, None, f"skipped: {process.stderr.splitlines()[-1]} in .venv-peers")
+    if process.returncode:
+        raise RuntimeError(f"skfolio failed:\n{process.stderr}")
+    peer = json.loads(process.stdout)
+
+    def from_the_array() -> Solution:
+        ambiguity = odro.AmbiguitySet(odro.Distribution(returns), radius, 1, 1, odro.Box(-1, np.inf))
+        return solve_portfolio(_PROBLEM, ambiguity, mean_weight=1.0)
+
+    seconds, solution = _median_time(from_the_array)
+    note = (
+        f"skfolio {peer['version']}; both minimise the mean loss plus the CVaR, from a cold start; "
+        f"the values differ by {_difference(solution, peer['value']):.0e}"
+    )
+    return _row(work, baseline, "100x", seconds, peer["seconds"], note)
+
+
+ROWS = (compressed_cold, compressed_stream, full_data_small, full_data_large, against_skfolio)
+
+
+def run() -> list[Row]:
+    """Each row in a fresh process, so that none inherits the memory of another."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        return [pool.submit(row).result() for row in ROWS]
+
+
+def _compressed_sets(spacing: int) -> list[odro.AmbiguitySet]:
+    """What the compressed method solves along one stream of the paper's experiment."""
+    plan = Plan(_PAPER.settings)
+    learner, points = learner_for(plan, "compressed", 0), plan.source.stream(0).data.points
+    batches = np.split(points, range(plan.settings.n0 + spacing, len(points), spacing))
+    return [learner.partial_fit(batch).ambiguity_ for batch in batches]
+
+
+def _full_set(count: int) -> odro.AmbiguitySet:
+    """What full DRO solves in the paper's experiment after `count` points."""
+    plan, radius = Plan(_PAPER.settings), _PAPER.full_radius * count**-_PAPER.full_decay
+    return odro.AmbiguitySet(odro.Distribution(plan.source.stream(0).data.points[:count]), radius, 1, 2, plan.support)
+
+
+def _against_textbook(sets: list[odro.AmbiguitySet], solutions: list[Solution]) -> tuple[float, float]:
+    """The textbook model's mean time, and the largest difference in value."""
+    from benchmarks.textbook import solve_textbook
+
+    solve_textbook(odro.AmbiguitySet(odro.Distribution(np.eye(2))), 0.5)  # so that first calls are not timed
+    started = time.perf_counter()
+    values = [solve_textbook(ambiguity, _PROBLEM.omega)[1] for ambiguity in sets]
+    return (time.perf_counter() - started) / len(sets), max(map(_difference, solutions, values))
+
+
+def _difference(solution: Solution, value: float) -> float:
+    difference = abs(solution.value - value)
+    if not max(difference, solution.gap) <= _AGREEMENT:
+        raise AssertionError(f"The tuned solver gives {solution.value} with the gap {solution.gap}, against {value}")
+    return difference
+
+
+def _median_time(work: Callable[[], Outcome], repeats: int = 7) -> tuple[float, Outcome]:
+    warm_up()
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        outcome = work()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times), outcome
+
+
+def _peak_megabytes() -> float | None:
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def _row(
+    work: str, baseline: str, target: str, seconds: float | None, baseline_seconds: float | None, note: str
+) -> Row:
+    return {
+        "work": work,
+        "baseline": baseline,
+        "target": target,
+        "seconds": seconds,
+        "baseline_seconds": baseline_seconds,
+        "ratio": baseline_seconds / seconds if seconds and baseline_seconds else None,
+        "note": note,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(run(), indent=2))
