@@ -75,6 +75,10 @@ class Problem(ABC):
     def project(self, decision: Array) -> Array:
         """A nearest feasible decision."""
 
+    def tidy(self, decision: Array) -> Array:
+        """A solver's answer, rid of the rounding errors that leave it just outside the feasible set."""
+        return self.project(decision)
+
     @abstractmethod
     def lipschitz(self, dimension: int, norm: float) -> float:
         """L: the Lipschitz constant of the loss in u for the ground norm, at its largest over feasible decisions."""

@@ -10,11 +10,7 @@ from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import as_number
 from odro_lib.core.errors import InputError, SolverError
 from odro_lib.problems import Portfolio, Problem, Solution
-
-try:
-    from odro_lib.solvers.portfolio import accepts, solve_portfolio
-except ImportError:
-    accepts = solve_portfolio = lambda *_: False  # type: ignore
+from odro_lib.solvers.portfolio import accepts, solve_portfolio
 
 
 class Route(NamedTuple):

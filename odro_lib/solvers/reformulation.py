@@ -18,6 +18,7 @@ import cvxpy as cp
 import numpy as np
 
 from odro_lib.core.ambiguity import AmbiguitySet
+from odro_lib.core.checks import Array
 from odro_lib.core.norms import conjugate
 from odro_lib.core.supports import Polyhedron, Support, Unbounded
 from odro_lib.problems.formulation import AffinePiece, Formulation, Piece
@@ -25,25 +26,26 @@ from odro_lib.problems.formulation import AffinePiece, Formulation, Piece
 
 @dataclass(frozen=True)
 class Atoms:
-    """The atoms of one label, in units of the data's scale: arrays, or CVXPY parameters."""
+    """The atoms of one label, in units of the data's scale."""
 
-    points: Any
-    weights: Any
+    points: Array
+    weights: Array
 
 
 class Reformulation:
-    """Builds the model. `ambiguity` gives only the order, the norm, the support and whether the radius is 0."""
+    """Builds the model, with the data in units of `scale`."""
 
-    def __init__(self, formulation: Formulation, ambiguity: AmbiguitySet, scale: float, radius: Any) -> None:
-        self.formulation, self.scale, self.radius = formulation, scale, radius
+    def __init__(self, formulation: Formulation, ambiguity: AmbiguitySet, scale: float) -> None:
+        self.formulation, self.scale, self.radius = formulation, scale, ambiguity.radius / scale
         self.p, self.dual_norm, self.robust = ambiguity.p, conjugate(ambiguity.norm), ambiguity.radius > 0
         self.support = _with_unit_rows(ambiguity.support)
         self.constraints = list(formulation.constraints)
-        self.has_integers = any(constraint_is_integer(constraint) for constraint in self.constraints)
+        self.anchor = 0 * cp.sum(formulation.decision)  # gives a value to variables that nothing else names
+        self.has_integers = cp.Problem(cp.Minimize(self.anchor), self.constraints).is_mixed_integer()
         self.price = cp.Variable(nonneg=True) if self.robust and self.p < math.inf else None
 
     def build(self, groups: list[Atoms | None]) -> cp.Problem:
-        objective = 0 if self.price is None else self.radius * self.price
+        objective = self.anchor if self.price is None else self.anchor + self.radius * self.price
         for atoms, pieces in zip(groups, self.formulation.pieces, strict=True):
             if atoms is not None:
                 levels = cp.Variable(atoms.points.shape[0])
@@ -63,30 +65,33 @@ class Reformulation:
                 return nominal
             row = cp.reshape(slope, (1, points.shape[1]), order="C")
             if isinstance(self.support, Unbounded):
-                return nominal + self._toll(row)
+                return nominal + self.toll(row)
             y = cp.Variable(points.shape)
             return (
-                nominal + self._support(y) - _row_products(y, points) + self._toll(np.ones((y.shape[0], 1)) @ row - y)
+                nominal
+                + self.support_value(y)
+                - row_products(y, points)
+                + self.toll(np.ones((y.shape[0], 1)) @ row - y)
             )
         z = cp.Variable(points.shape)
-        argument, reach = z, -_row_products(z, points)
+        argument, reach = z, -row_products(z, points)
         if self.robust:
-            reach = reach + self._toll(z)
+            reach = reach + self.toll(z)
             if not isinstance(self.support, Unbounded):
                 y = cp.Variable(points.shape)
-                argument, reach = z - y, reach + self._support(y)
+                argument, reach = z - y, reach + self.support_value(y)
         conjugated = piece.conjugate(argument * (unit / self.scale))
         if isinstance(conjugated, tuple):
             conjugated, domain = conjugated
             self.constraints += domain
         return reach + conjugated / unit
 
-    def _support(self, directions: Any) -> Any:
+    def support_value(self, directions: Any) -> Any:
         values, constraints = self.support.support_function(directions)
         self.constraints += constraints
         return values / self.scale
 
-    def _toll(self, directions: Any) -> Any:
+    def toll(self, directions: Any) -> Any:
         count = directions.shape[0]
         lengths = cp.norm(directions, self.dual_norm, axis=1)
         if self.p == 1:
@@ -112,15 +117,16 @@ class Reformulation:
         return self.radius * toll
 
 
-def constraint_is_integer(constraint: Any) -> bool:
-    return any(variable.attributes["boolean"] or variable.attributes["integer"] for variable in constraint.variables())
+def data_scale(ambiguity: AmbiguitySet) -> float:
+    """The typical size of a coordinate."""
+    return float(ambiguity.atoms.weights @ np.abs(ambiguity.atoms.points).max(axis=1)) + ambiguity.radius or 1.0
 
 
 def _cone_factor(share: float) -> float:
     return share**share * (1 - share) ** (1 - share)
 
 
-def _row_products(left: Any, right: Any) -> Any:
+def row_products(left: Any, right: Any) -> Any:
     return cp.sum(cp.multiply(right, left), axis=1)
 
 
