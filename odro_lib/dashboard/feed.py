@@ -17,6 +17,7 @@ from odro_lib.experiment.settings import FIELDS, METHODS, Settings
 from odro_lib.experiment.sources import Dataset, data_name
 
 _STREAM_SETTINGS = ("problem", "seed", "order", "n0", "score_on")
+_COLUMNS = {"portfolio": "of {} asset", "svm": "on {} feature", "newsvendor": "with {} item"}
 
 
 class Feed:
@@ -46,6 +47,8 @@ class Feed:
             "columns": plan.source.columns,
             "settings": {name: setting_text(result.settings, name) for name in FIELDS},
             "phrases": {name: setting_phrase(result.settings, name) for name in FIELDS},
+            "subject": _subject(plan),
+            "notes": _most_useful_first(plan),
             "streams": _streams(plan),
             "scene": picture.backdrop(result),
         }
@@ -61,7 +64,7 @@ class Feed:
             "decisions": {method: self._new_decisions(method, count) for method, count in decided.items()},
             "curves": self._new_curves(),
             "warnings": result.warnings,
-            "notes": _most_useful_first(result),
+            "bound_notes": [note for note in result.notes if note not in result.plan.source.notes],
         }
 
     def _new_frames(self, count: int) -> list[Any]:
@@ -106,8 +109,8 @@ def setting_phrase(settings: Settings, name: str) -> str:
     """
     field, text = FIELDS[name], setting_text(settings, name)
     if field.kind == "choice":
-        return field.choices.get(text, text)
-    return f"{name} = {'∞' if text == 'inf' else text}"
+        return field.choices.get(text, text).partition(" (")[0]
+    return f"{field.label.lower() if '_' in name else name} = {'∞' if text == 'inf' else text}"
 
 
 def _streams(plan: Plan) -> str:
@@ -117,7 +120,19 @@ def _streams(plan: Plan) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def _most_useful_first(result: Result) -> list[str]:
+def _subject(plan: Plan) -> str:
+    """What is being decided, and on which data.
+
+    >>> _subject(Plan(Settings()))
+    'CVaR portfolio of 10 assets. Data: Factor model.'
+    """
+    settings, count = plan.settings, plan.dimension
+    problem = setting_phrase(settings, "problem")
+    wording = _COLUMNS.get(settings.problem) if isinstance(settings.problem, str) else None
+    return f"{problem} {(wording or 'in {} dimension').format(count)}{'s' * (count > 1)}. Data: {setting_phrase(settings, 'data')}."
+
+
+def _most_useful_first(plan: Plan) -> list[str]:
     """How the run uses a file comes before how the file was read, which the upload has shown already."""
-    of_file = result.plan.data.notes if isinstance(result.plan.data, Dataset) else ()
-    return sorted(result.notes, key=lambda note: note in of_file)
+    of_file = plan.data.notes if isinstance(plan.data, Dataset) else ()
+    return sorted(plan.source.notes, key=lambda note: note in of_file)

@@ -10,7 +10,11 @@ from odro_lib.experiment.settings import FIELDS, Settings
 
 TOOLS = ("lesson", "pin", "share", "export", "explore")
 HIDEABLE = (*FIELDS, *TOOLS)
-TOGGLES = ("adversary", "balls", "certificate", "terms", "time", "decision", "log_time")
+_PANELS = ("clusters", "objective", "confidence", "regret", "time", "cumulative", "decision")
+TOGGLES = (
+    *("adversary", "balls", "certificate", "terms", "time", "decision", "log_time"),
+    *(f"only_{panel}" for panel in _PANELS),
+)
 # Parameters that belong to the server, or that mail and chat programs add.
 _NOT_OURS = ("token", "reset", "clone", "redirects", "voila-", "_xsrf", "utm_", "fbclid", "gclid")
 _MOST_MESSAGES = 4

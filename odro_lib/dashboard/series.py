@@ -21,6 +21,8 @@ def curves(result: Result) -> dict[str, Array]:
         bands: dict[str, Band] = {
             column: result.band(method, column) for column in ("in_sample", "out_of_sample", "regret", "seconds")
         }
+        # One pause of the machine would lift a mean of times far above their quartiles.
+        bands["seconds"] = bands["seconds"]._replace(centre=np.median(result.values(method, "seconds"), axis=0))
         bands["confidence"] = result.confidence(method)
         if compressed:
             bands["certified"] = result.confidence(method, "certificate")

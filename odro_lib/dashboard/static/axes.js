@@ -93,23 +93,3 @@ function powerText(value) {
 export function placeholder(text) {
   return { text, xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false, bgcolor: "#fff", borderpad: 4 };
 }
-
-/** A lesson's note. With a `target` in the data's units it has an arrow, and without one it sits in a corner. */
-export function markNote(text, size, target = null) {
-  const note = {
-    name: "mark",
-    text: wrapped(text, Math.max(18, Math.floor(size.width / size.font / 1.15))),
-    font: { color: INK, size: size.font },
-    bgcolor: "#fff6d6",
-    bordercolor: "#d9a400",
-    borderpad: 4,
-  };
-  if (!target) return { ...note, xref: "paper", yref: "paper", x: 1, y: 0, xanchor: "right", yanchor: "bottom", showarrow: false };
-  const arrow = { showarrow: true, arrowcolor: "#a87f00", arrowwidth: 1.5, arrowhead: 2, standoff: 4 };
-  const place = { xanchor: target.right ? "right" : "left", ax: (target.right ? -1.5 : 1.5) * size.font };
-  return { ...note, ...arrow, ...place, x: target.x, y: target.y, ay: (target.high ? 3 : -3) * size.font };
-}
-
-function wrapped(text, width) {
-  return text.replace(new RegExp(`(.{1,${width}})(?: |$)`, "g"), "$1<br>").replace(/<br>$/, "");
-}

@@ -1,6 +1,7 @@
 // The figures that plot curves against t. Each takes the stage's view and a size, and returns plotly's data and layout.
-import { INK, MUTED, baseLayout, extent, faded, logAxis, markNote, padded, placeholder, steady } from "./axes.js";
+import { INK, MUTED, baseLayout, extent, faded, logAxis, padded, placeholder, steady } from "./axes.js";
 import { figures, percent, plain } from "./dom.js";
+import { markNote, shareOf } from "./marks.js";
 
 const TERM_COLOUR = "#8a6d3b";
 const TERM_NAMES = {
@@ -55,7 +56,7 @@ export function confidenceFigure(view, size) {
 export function regretFigure(view, size) {
   const { run } = view;
   const chart = new Chart(view, size, ".3~g");
-  const bounded = view.methods.filter(isCompressed);
+  const bounded = Object.keys(run.methods).filter((method) => isCompressed(method) && view.methods.includes(method));
   for (const method of view.methods.filter((each) => each !== "dro" && !each.endsWith("saa"))) {
     chart.band(method, "regret", 0.14).line(method, "regret", "regret");
   }
@@ -144,7 +145,7 @@ class Chart {
   }
 
   trace(trace, layer = this.lines) {
-    // Later traces lie on top, and the first method is the one under study.
+    // Later traces lie on top, and the first method is the one to watch.
     layer.unshift({ type: "scatter", mode: "lines", hovertemplate: `%{y:${this.format}}`, ...trace });
   }
 
@@ -211,23 +212,32 @@ class Chart {
     const hover = { unifiedhovertitle: { text: "t = %{x:d}" } };
     const layout = baseLayout(this.size, { ...xaxis, ...spike, ...hover }, yaxis, margin);
     layout.hovermode = "x unified";
+    const corner = { xref: "paper", yref: "paper", x: 0, y: 0, xanchor: "right", yanchor: "top", showarrow: false };
+    layout.annotations.push({ name: "t", text: "<i>t</i> =", ...corner, xshift: -0.5 * this.size.font, yshift: -0.45 * this.size.font });
     if (lesson?.panel === panel) layout.annotations.push(...this.mark(lesson, layout));
     return { data: [...this.bands, ...this.compared, ...this.lines], layout, xTitle: "t" };
   }
 
   /** The note follows the end of its curve, and comes to rest part of the way along. */
-  mark(lesson, { xaxis, yaxis }) {
+  mark({ mark, mark_method: method, mark_series: name, panel }, layout) {
     const { run, head } = this.view;
-    const name = lesson.mark_series ?? (lesson.panel === "time" ? "seconds" : null);
-    if (!lesson.mark_method || !name) return [markNote(lesson.mark, this.size)];
-    const rest = run.times.findIndex((time) => time >= (lesson.panel === "objective" ? 0.2 : 0.7) * run.length);
-    const index = run.latest(lesson.mark_method, name, Math.min(head, rest));
-    if (index < 1 || !this.view.methods.includes(lesson.mark_method)) return [];
-    const onAxis = (axis, value) => (axis.type === "log" ? Math.log10(value) : value);
-    const share = (axis, value) => (value - axis.range[0]) / (axis.range[1] - axis.range[0]);
-    const [x, y] = [onAxis(xaxis, run.times[index]), onAxis(yaxis, run.at(lesson.mark_method, name, index))];
-    if (!(share(yaxis, y) >= 0 && share(yaxis, y) <= 1)) return [];
-    const high = share(yaxis, y) > (lesson.panel === "objective" ? 0.25 : 0.6);
-    return [markNote(lesson.mark, this.size, { x, y, right: share(xaxis, x) > 0.5, high })];
+    const rest = run.times.findIndex((time) => time >= (panel === "objective" ? 0.2 : 0.7) * run.length);
+    const index = run.latest(method, name, Math.min(head, rest));
+    if (index < 1 || !this.view.methods.includes(method)) return [];
+    const target = [run.times[index], run.at(method, name, index)];
+    const height = shareOf(layout.yaxis, target[1]);
+    if (!(height >= 0 && height <= 1)) return [];
+    const obstacles = this.drawn.flatMap((curve) => pointsAlong(run.times, curve));
+    return [markNote(mark, this.size, layout, target, obstacles)];
   }
+}
+
+/** A curve's points, with more between them so that a steep stretch counts too. */
+function pointsAlong(times, curve) {
+  const stride = Math.ceil(times.length / 100);
+  return times.flatMap((time, index) => {
+    const [here, next] = [curve[index], curve[index + stride]];
+    if (index % stride || here == null || next == null) return [];
+    return [0, 1 / 3, 2 / 3].map((share) => [time + share * (times[index + stride] - time), here + share * (next - here)]);
+  });
 }

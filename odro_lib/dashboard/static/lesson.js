@@ -50,8 +50,13 @@ export class Lessons {
   highlight() {
     const { root, lesson } = this.stage;
     const row = lesson && root.querySelector(`.odro-set-${lesson.control}`);
-    for (const each of root.querySelectorAll("[data-highlighted]")) if (each !== row) delete each.dataset.highlighted;
-    if (!row || row.dataset.highlighted) return;
+    for (const each of root.querySelectorAll("[data-highlighted]")) {
+      if (each === row) continue;
+      delete each.dataset.highlighted;
+      each.closest(".odro-fold")?.querySelector("details").removeAttribute("open");
+    }
+    // A control that the previous settings had no use for appears a moment after the lesson does.
+    if (!row || row.dataset.highlighted || row.matches(".odro-absent")) return;
     row.dataset.highlighted = "true";
     const fold = row.closest(".odro-fold")?.querySelector("details");
     if (fold) fold.open = true;

@@ -21,7 +21,7 @@ const pictureTitle = (run, other) => (run && other && run.contrast([other])) || 
 export const PANELS = {
   clusters: {
     title: ({ run }) => pictureTitle(run, run?.beside),
-    key: () => [[null, "the stream, and its atoms sized by weight"]],
+    key: ({ show }) => [[null, show.has("adversary") ? "arrows: where the worst case moves the mass" : "the stream, and its atoms sized by weight"]],
     toggles: ["adversary", "balls"],
     figure: clustersFigure,
   },
@@ -40,6 +40,7 @@ export const PANELS = {
   confidence: {
     title: () => "Empirical confidence",
     key: (view) => [[DASHES.solid, "how often in-sample ≥ out-of-sample"], ...certificateKey(view)],
+    when: (view) => !featuresPicture(view),
     figure: confidenceFigure,
   },
   regret: {
@@ -50,7 +51,7 @@ export const PANELS = {
   },
   time: {
     title: () => "Time per solve",
-    key: () => [[null, "seconds"]],
+    key: () => [[null, "median seconds at each checkpoint"]],
     when: (view) => view.show.has("time"),
     figure: timeFigure,
   },
@@ -68,6 +69,25 @@ export const PANELS = {
   },
 };
 
+/** A lesson about the picture gives it the full height, unless more panels are asked for. */
+export function featuresPicture({ lesson, show }) {
+  return lesson?.panel === "clusters" && !show.has("time") && !show.has("decision");
+}
+
+/** The panels to show: all that are switched on, or only the enlarged one. The two pictures of a pair stay together. */
+export function panelsOf(view) {
+  const names = Object.keys(PANELS).filter((name) => !PANELS[name].when || PANELS[name].when(view));
+  const enlarged = names.filter((name) => view.show.has(`only_${name === "beside" ? "clusters" : name}`));
+  return { names: enlarged.length ? enlarged : names, enlarged: enlarged.length > 0 };
+}
+
+function enlargeButton(name, title) {
+  const attributes = { type: "button", class: "odro-toggle odro-enlarge", "data-toggle": `only_${name}`, "aria-pressed": "false" };
+  const node = el("button", { ...attributes, "aria-label": `Enlarge ${title}`, title: "Show this panel alone, or all of them again" });
+  node.innerHTML = '<svg viewBox="0 0 12 12"><path d="M7 1h4v4M11 1L7.2 4.8M5 11H1V7M1 11l3.8-3.8"/></svg><span>Show all</span>';
+  return node;
+}
+
 /** A button that switches a display on and off. The stage listens for it, and keeps `aria-pressed` true to the state. */
 export function toggleButton(name) {
   const [label, title] = TOGGLES[name];
@@ -82,12 +102,13 @@ export class Panel {
     this.key = el("p", { class: "odro-key" });
     this.plot = new Plot(this.spec.title({}), onResize);
     const toggles = el("div", { class: "odro-toggles" }, (this.spec.toggles ?? []).map(toggleButton));
+    if (name !== "beside") toggles.append(enlargeButton(name, this.spec.title({})));
     this.node = el("section", { class: "odro-panel", "data-panel": name }, el("header", {}, this.heading, this.key, toggles), this.plot.node);
   }
 
   /** Everything but the plot, which waits until the grid has its sizes. */
-  arrange(view) {
-    this.node.hidden = !(this.spec.when?.(view) ?? !this.spec.when);
+  arrange(view, shown) {
+    this.node.hidden = !shown;
     this.node.classList.toggle("odro-watched", view.lesson?.panel === this.name);
     setText(this.heading, this.spec.title(view));
     const entries = this.spec.key(view);

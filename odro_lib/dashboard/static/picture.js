@@ -1,6 +1,7 @@
 // The figures of one moment: the clusters, and the decision.
-import { INK, baseLayout, extent, faded, markNote, padded, placeholder, steady } from "./axes.js";
+import { INK, baseLayout, extent, faded, padded, placeholder, steady } from "./axes.js";
 import { figures, percent, plain, shorten } from "./dom.js";
+import { markNote } from "./marks.js";
 
 // Cool and warm colours alternate, so that labelled data can give one kind to each label.
 const COOL = ["#3f6fb5", "#3fa7a0", "#7a68b8", "#5aa9d6", "#2f7f6f", "#8f9bd9", "#27508a", "#6cb98a", "#5d7f99"];
@@ -26,13 +27,22 @@ function pictureOf(run, view, size, mark) {
   if (frame?.atoms) {
     const radius = run.at(run.lead, "radius", view.head);
     if (view.show.has("balls") && radius) data.push(ballsTrace(frame.atoms, scene.ball, radius));
-    data.push(atomsTrace(frame.atoms, size));
+    data.push(atomsTrace(frame.atoms, view.show.has("balls") ? 0.6 * size.font : size.font));
     if (view.show.has("adversary") && frame.moves) data.push(...movesTraces(frame, layout, size));
   }
   if (!frame) layout.annotations.push(placeholder("Computing…"));
-  if (mark) layout.annotations.push(markNote(mark, size));
+  if (mark && frame?.atoms) layout.annotations.push(pictureMark(mark, run, frame, layout, size));
   if (!data.length) data.push({ type: "scatter", x: [], y: [] });
   return { data, layout, dots: dotsOf(run, frame, run.times[view.head], size) };
+}
+
+/** The note points at the mass that the adversary spends most on, which lies in the tail of the loss. */
+function pictureMark(text, { scene }, { atoms, moves }, layout, size) {
+  const atom = moves?.origins[0] ?? 0;
+  const stride = Math.ceil(scene.x.length / 400);
+  const stream = scene.x.flatMap((x, index) => (index % stride ? [] : [[x, scene.y[index]]]));
+  const corner = [layout.xaxis.range[0], layout.yaxis.range[0]]; // the box stays put while its arrow follows the atom
+  return { ...markNote(text, size, layout, [atoms.x[atom], atoms.y[atom]], stream, corner), standoff: 0.8 * size.font, arrowwidth: 1.2 };
 }
 
 /** Ranges that hold nearly all of the stream. In the data's own plane a unit is as long on one axis as on the other. */
@@ -43,7 +53,7 @@ function planeLayout(run, size) {
   const [xName, yName] = scene.exact ? scene.axes : ["Principal component 1", "Component 2"];
   const yaxis = flat ? { visible: false } : { title: title(yName) };
   const layout = baseLayout(size, { title: title(xName) }, yaxis, { l: flat ? 1.5 : 4.6, b: 3.1 });
-  scene.bulk ??= [scene.x, scene.y].map((values) => padded(bulk(values), 0.08));
+  scene.bulk ??= [scene.x, scene.y].map((values) => padded(bulk(values), 0.1));
   let [xRange, yRange] = scene.bulk;
   const pixels = [size.width - layout.margin.l - layout.margin.r, size.height - layout.margin.t - layout.margin.b];
   const perPixel = scene.bulk.map(([low, high], axis) => (high - low) / pixels[axis]);
@@ -83,11 +93,11 @@ function dotsOf(run, frame, time, size) {
   return { x, y, colours, radius: size.font * (scene.x.length > 600 ? 0.16 : 0.21), opacity: 0.5 };
 }
 
-function markerSize(weight, count, size) {
-  return size.font * Math.max(0.35, Math.min(3.4, Math.sqrt(10 * count)) * Math.sqrt(weight) * (count > 4 ? 1.15 : 0.8));
+function markerSize(weight, count, scale) {
+  return scale * Math.max(0.35, Math.min(3.4, Math.sqrt(10 * count)) * Math.sqrt(weight) * (count > 4 ? 1.15 : 0.8));
 }
 
-function atomsTrace(atoms, size) {
+function atomsTrace(atoms, scale) {
   const labelText = (index) => (atoms.labels ? `, label ${atoms.labels[index] > 0 ? "+1" : "−1"}` : "");
   return {
     type: "scatter",
@@ -99,7 +109,7 @@ function atomsTrace(atoms, size) {
     text: atoms.weights.map((weight, index) => `An atom with ${percent(weight)} of the mass${labelText(index)}`),
     hoverinfo: "text",
     marker: {
-      size: atoms.weights.map((weight) => markerSize(weight, atoms.x.length, size)),
+      size: atoms.weights.map((weight) => markerSize(weight, atoms.x.length, scale)),
       color: atoms.colours.map((colour, index) => clusterColour(colour, atoms.labels?.[index])),
       symbol: atoms.labels?.map((label) => (label < 0 ? "square" : "circle")) ?? "circle",
       line: { color: INK, width: 1.3 },
@@ -129,13 +139,13 @@ function movesTraces({ atoms, moves }, layout, size) {
     y.push(start[1], end[1], null);
     heads.x.push(start[0], end[0]);
     heads.y.push(start[1], end[1]);
-    heads.size.push(0, 0.85 * size.font);
+    heads.size.push(0, size.font);
     heads.symbol.push("arrow", share < 1 ? "arrow-open" : "arrow");
     const text = `${percent(moves.weights[index])} of the mass moves by ${figures(moves.lengths[index])}`;
     heads.text.push(text, share < 1 ? `${text}, out of the frame` : text);
   });
   const marker = { color: ADVERSARY, size: heads.size, symbol: heads.symbol, angleref: "previous", opacity: 1 };
-  const line = { color: ADVERSARY, width: size.font / 7 };
+  const line = { color: ADVERSARY, width: size.font / 5.5 };
   return [
     { type: "scatter", mode: "lines", meta: "moves", name: "Adversary's moves", x, y, line, hoverinfo: "skip" },
     { type: "scatter", mode: "markers", meta: "moves.heads", x: heads.x, y: heads.y, marker, text: heads.text, hoverinfo: "text" },
@@ -184,6 +194,5 @@ export function decisionFigure(view, size) {
   }
   const layout = baseLayout(size, xaxis, { range, zeroline: true, zerolinecolor: "#b7c1cc" });
   Object.assign(layout, { barmode: "group", bargap: 0.25, hovermode: "x unified" });
-  if (view.lesson?.panel === "decision") layout.annotations.push({ ...markNote(view.lesson.mark, size), y: 1, yanchor: "top" });
   return { data, layout };
 }

@@ -79,6 +79,7 @@ export async function saveImage(makeFigure, title, name, format) {
     data.unshift({ type: "scatter", mode: "markers", x: dots.x, y: dots.y, marker, showlegend: false });
   }
   if (xTitle) layout.xaxis.title = { text: xTitle };
+  layout.annotations = layout.annotations.filter(({ name }) => name !== xTitle || !xTitle);
   Object.assign(layout, { paper_bgcolor: "#fff", showlegend: !dots, width: layout.width + (dots ? 0 : 320) });
   layout.legend = { traceorder: "reversed", x: layout.margin.r > 3 * IMAGE_SIZE.font ? 1.12 : 1.03, font: { size: 15 } };
   layout.title = { text: title, x: 0.02, y: 0.975, font: { family: FONT, color: INK, size: 21 } };

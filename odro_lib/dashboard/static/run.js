@@ -2,7 +2,7 @@
 
 export class Run {
   constructor(header, id = 0) {
-    Object.assign(this, header, { id, frames: [], curves: {}, decisions: {}, warnings: [], notes: [] });
+    Object.assign(this, header, { id, frames: [], curves: {}, decisions: {}, warnings: [], boundNotes: [] });
     this.beside = null;
     this.ranges = {};
   }
@@ -14,7 +14,7 @@ export class Run {
       patch((this.curves[name] ??= this.times.map(() => null)), part);
     }
     this.warnings = news.warnings;
-    this.notes = news.notes;
+    this.boundNotes = news.bound_notes;
     return this;
   }
 

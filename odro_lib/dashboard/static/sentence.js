@@ -8,8 +8,8 @@ export function sentenceOf({ run, head, show }) {
   const { lead } = run;
   if (at(lead, "in_sample") === null || at(lead, "out_of_sample") === null) return [];
   const bold = (text) => el("b", {}, text);
-  const parts = [run.methods[lead], " promises a loss of ", bold(figures(at(lead, "in_sample")))];
-  parts.push(" and delivers ", bold(figures(at(lead, "out_of_sample"))), " on unseen data");
+  const parts = [run.methods[lead], " promises an in-sample loss of ", bold(figures(at(lead, "in_sample")))];
+  parts.push(" and delivers ", bold(figures(at(lead, "out_of_sample"))), " out of sample");
   if (at(lead, "accuracy") !== null) parts.push(", with ", bold(`${(100 * at(lead, "accuracy")).toFixed(1)}%`), " accuracy");
 
   const kept = (method, name = "confidence") => Math.round(at(method, name) * run.repetitions);
@@ -34,7 +34,8 @@ export function sentenceOf({ run, head, show }) {
     } else if (!other && at(lead, "run_bound") !== null) parts.push(`, under a bound of ${figures(at(lead, "run_bound"), 2)}`);
   }
   if (at(lead, "gap") > 0) parts.push("; the time limit left a gap of up to ", bold(figures(at(lead, "gap"), 2)));
-  return [...parts, "."];
+  const invitation = head === 0 ? [" ", el("b", { class: "odro-invitation" }, `Press Play to stream ${run.length} more points.`)] : [];
+  return [...parts, ".", ...invitation];
 }
 
 /** The run beside this one, or else the subgradient method, if its regret is known. */

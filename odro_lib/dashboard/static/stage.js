@@ -1,7 +1,7 @@
 // The transport, the panels and the sentence. The live page and the exported replay both draw through this.
 import { button, el, setText } from "./dom.js";
 import { Legend } from "./legend.js";
-import { PANELS, Panel, toggleButton } from "./panels.js";
+import { PANELS, Panel, featuresPicture, panelsOf, toggleButton } from "./panels.js";
 import { Player } from "./player.js";
 import { sentenceOf } from "./sentence.js";
 
@@ -26,7 +26,10 @@ export class Stage {
     this.more = el("div", { class: "odro-more" }, el("span", {}, "More"), ["time", "decision", "log_time"].map(toggleButton));
     const top = el("div", { class: "odro-above" }, this.legend.node, this.more);
     this.main = el("main", { class: "odro-main" }, this.banners, top, this.grid, el("footer", {}, this.sentence, this.notes));
-    this.main.addEventListener("click", ({ target }) => target.dataset?.toggle && this.toggle(target.dataset.toggle));
+    this.main.addEventListener("click", ({ target }) => {
+      const name = target.closest("[data-toggle]")?.dataset.toggle;
+      if (name) this.toggle(name);
+    });
     parent.append(this.transport(), this.main);
     this.draw();
   }
@@ -66,6 +69,7 @@ export class Stage {
 
   toggle(name) {
     if (!this.show.delete(name)) this.show.add(name);
+    if (["time", "decision"].includes(name)) for (const panel of Object.keys(PANELS)) this.show.delete(`only_${panel}`);
     this.onToggle();
     this.player.update();
   }
@@ -75,6 +79,8 @@ export class Stage {
     const { run, show, lesson } = this;
     if (!run) return { show, lesson };
     const [methods, comparisons] = [this.legend.methods(run), this.legend.comparisons(run)];
+    // A lesson's method goes on top, since another may lie exactly over it.
+    methods.sort((one, other) => (other === lesson?.mark_method) - (one === lesson?.mark_method));
     const variant = [methods, ...["certificate", "terms", "log_time"].filter((name) => show.has(name))].join();
     return { run, show, lesson, head: this.player.head, methods, comparisons, variant };
   }
@@ -83,8 +89,10 @@ export class Stage {
     const { view, run, player } = this;
     setText(this.playButton, player.playing ? "Pause" : "Play");
     for (const each of this.main.querySelectorAll("[data-toggle]")) each.setAttribute("aria-pressed", this.show.has(each.dataset.toggle));
-    for (const panel of this.panels) panel.arrange(view);
-    this.grid.dataset.panels = this.panels.filter((panel) => !panel.node.hidden).length;
+    const { names, enlarged } = panelsOf(view);
+    for (const panel of this.panels) panel.arrange(view, names.includes(panel.name));
+    this.grid.dataset.panels = names.length;
+    this.grid.dataset.layout = enlarged ? "enlarged" : featuresPicture(view) ? "picture" : "even";
     this.grid.classList.toggle("odro-paired", Boolean(run?.paired));
     if (!run) return;
     for (const panel of this.panels) panel.draw(view);
@@ -108,7 +116,8 @@ export class Stage {
   }
 
   drawNotes() {
-    const { warnings, notes } = this.run;
+    const { warnings, subject, boundNotes } = this.run;
+    const notes = [subject, ...this.run.notes, ...(this.show.has("terms") ? boundNotes : [])];
     const text = [...warnings, ...notes].join(" ");
     if (text === this.notes.title) return;
     this.notes.title = text;
