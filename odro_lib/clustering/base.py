@@ -47,6 +47,10 @@ class Clustering(ABC):
     def atoms(self) -> Distribution:
         """The compressed distribution of all points so far."""
 
+    def finest(self) -> Distribution:
+        """The means of the finest partition that is kept, such as microclusters. They tighten the certificate."""
+        return self.atoms()
+
     def track_assignments(self) -> None:  # noqa: B027 (optional, so not abstract)
         """Remember from the first point on where each one goes. Experiments ask for this; it may cost memory."""
 

@@ -42,8 +42,8 @@ def check_clustering(clustering: Clustering, *, labelled: bool = True) -> None:
 
     After every batch the atoms must be weighted means of a partition that mixes no labels, at most `clustering.K` of
     them if that attribute exists. Where `assignments()` gives the partition this is checked exactly; otherwise by the
-    weights, the mean and the covariance. If `state()` is given, a restored copy must continue identically. Pass
-    `labelled=False` for an algorithm that is not meant for labelled data.
+    weights, the mean and the covariance, as `finest()` is. If `state()` is given, a restored copy must continue
+    identically. Pass `labelled=False` for an algorithm that is not meant for labelled data.
 
     >>> from odro_lib.clustering import Reclustering
     >>> check_clustering(Reclustering(K=3))
@@ -91,6 +91,7 @@ def _follow(fresh: Clustering, points: Array, labels: IntArray | None) -> None:
         limit = max(getattr(clustering, "K", stop), 1 if labels is None else len(set(labels[:stop])))
         _require(len(atoms) <= limit, f"there are {len(atoms)} atoms, more than K. Merge some.")
         check_partition(atoms, points[:stop], None if labels is None else labels[:stop], clustering.assignments())
+        check_partition(clustering.finest(), points[:stop], None if labels is None else labels[:stop], None)
         _require(all(_same(*pair) for pair in handed_out), "update() changed atoms that were handed out. Copy them.")
         handed_out.append((atoms, copy.deepcopy(atoms)))
         if restored is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from odro_lib.clustering import kernels, kinks
 from odro_lib.clustering.base import State
 from odro_lib.clustering.buffer import with_room
+from odro_lib.clustering.cells import Cells
 from odro_lib.clustering.stream import check_indices, stored
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.distribution import Distribution
@@ -71,6 +72,12 @@ class Microclusters:
         counts = self.counts[: self.size]
         return math.sqrt(counts @ leads**2 / counts.sum())
 
+    def contrast(self, levels: Array) -> float:
+        """How much the pieces' margins differ within a label. It is 0 for a decision that treats all points alike."""
+        margins, labels = levels[:, 1:] - levels[:, :1], self.labels
+        alike = np.where(labels > 0, labels.argmax(), labels.argmin())
+        return float(np.abs(margins - margins[alike]).max(initial=0.0))
+
     def group(self, target: int, width: float, levels: Array, points: Array, trials: Sequence[Array] = ()) -> IntArray:
         """The group, out of `target` or fewer, of each microcluster.
 
@@ -89,6 +96,13 @@ class Microclusters:
             points[order], self.counts[order], self.labels[order], levels[order] / unit, others, _TRUST, window, target
         )
         return member
+
+    def cells(self, member: IntArray, K: int) -> Cells:
+        """The cells that these groups of microclusters make."""
+        cells = Cells(K, self.points.shape[1])
+        cells.means, cells.counts = kinks.pool(self.points, self.counts, member, len(cells.counts))
+        cells.labels[member] = self.labels
+        return cells
 
     def heaviest(self, member: IntArray, groups: int) -> IntArray:
         """The heaviest microcluster of each group."""

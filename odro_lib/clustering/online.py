@@ -26,9 +26,10 @@ class OnlineClustering(CellClustering):
     one, and the two closest merge. Every 50 points, warm-started k-means groups the microclusters into the atoms.
     After `tau` points the cells freeze. Q is 500 by default, or K if that is larger.
 
-    Departures from the paper: the first Q distinct points each get a microcluster; a microcluster without spread
-    reaches as far as its nearest neighbour; a microcluster's centre is its mean; and k-means runs more often during
-    the first 500 points, where 50 are a large share of the data.
+    Departures from the paper: nearness is the squared error that a union adds (Ward's rule), so heavy microclusters
+    resist merging; the first Q distinct points each get a microcluster; one without spread reaches as far as its
+    nearest neighbour; its centre is its mean; and k-means runs more often during the first 500 points, where 50 are a
+    large share of the data.
 
     >>> clustering = OnlineClustering(K=2)
     >>> clustering.update([[0.0], [10.0], [2.0], [12.0]])
@@ -68,6 +69,9 @@ class OnlineClustering(CellClustering):
 
     def _slots(self) -> IntArray:
         return self._links[1, : self._size]
+
+    def _kept(self) -> tuple[Array, Array, IntArray]:
+        return self._columns[:, : self._size].T, self._statistics[0, : self._size], self._links[0, : self._size]
 
     def _early_slots(self) -> IntArray:
         return kernels.trace(self._parents[: self._early], self._links[2, : self._size], self._slots())

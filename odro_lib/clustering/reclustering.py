@@ -49,6 +49,9 @@ class Reclustering(CellClustering):
     def _slots(self) -> IntArray:
         return self._member[: self._early]
 
+    def _kept(self) -> tuple[Array, Array, IntArray]:
+        return self._columns[:, : self._early].T, np.ones(self._early), self._labels[: self._early]
+
     def _early_slots(self) -> IntArray:
         return self._slots()
 

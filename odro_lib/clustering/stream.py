@@ -10,7 +10,7 @@ from odro_lib.clustering import kernels
 from odro_lib.clustering.base import Clustering, State
 from odro_lib.clustering.buffer import with_room
 from odro_lib.clustering.cells import Cells
-from odro_lib.core.checks import Array, IntArray, as_count, as_labels, as_points
+from odro_lib.core.checks import Array, IntArray, as_count, as_floats, as_labels, as_points
 from odro_lib.core.distribution import Distribution
 from odro_lib.core.errors import InputError
 
@@ -21,14 +21,16 @@ def checked_batch(
     points: ArrayLike, labels: ArrayLike | None, dimension: int, labelled: bool
 ) -> tuple[Array, IntArray]:
     """Copies that are safe to hand to a kernel, with label 0 for unlabelled data. `dimension` is 0 before any data."""
-    rows = as_points(points)
+    rows = as_floats(points, "points")
+    if not (rows.ndim == 2 and rows.size and np.abs(rows).max() <= _LARGEST):  # one pass clears the usual batch
+        rows = as_points(rows)
+        if np.abs(rows).max() > _LARGEST:
+            row = int(np.abs(rows).max(axis=1).argmax())
+            raise InputError(f"Row {row} has a value beyond {_LARGEST:g}, too large to square. Rescale or drop it.")
     if dimension and rows.shape[1] != dimension:
         raise InputError(f"The points have {rows.shape[1]} columns, but earlier ones had {dimension}. Keep one width.")
     if dimension and labelled != (labels is not None):
         raise InputError("Some points have labels and others have none. Pass labels with all of them or with none.")
-    if np.abs(rows).max() > _LARGEST:
-        row = int(np.abs(rows).max(axis=1).argmax())
-        raise InputError(f"Row {row} has a value beyond {_LARGEST:g}, too large to square. Rescale or drop that row.")
     return rows, np.zeros(len(rows), np.int64) if labels is None else as_labels(labels, len(rows))
 
 
@@ -78,6 +80,10 @@ class CellClustering(Clustering):
     @abstractmethod
     def _slots(self) -> IntArray:
         """A view of the slot of everything that is stored: points or microclusters."""
+
+    @abstractmethod
+    def _kept(self) -> tuple[Array, Array, IntArray]:
+        """Views of the means, counts and labels of the same."""
 
     @abstractmethod
     def _early_slots(self) -> IntArray:
@@ -148,6 +154,19 @@ class CellClustering(Clustering):
         if not self.n_seen:
             raise InputError("There are no atoms before the first point. Call update(points) first.")
         return self._cells.atoms()
+
+    def finest(self) -> Distribution:
+        if not self.n_seen:
+            return self.atoms()
+        means, counts, labels = self._kept()
+        if self.n_seen > self._early:  # what each cell has gained since tau is one more group
+            cells, slots = self._cells, self._slots()
+            late = cells.counts - np.bincount(slots, counts, len(cells.counts))
+            shifts, grown = np.zeros(cells.means.shape), late > 0
+            np.add.at(shifts, slots, counts[:, None] * (cells.means[slots] - means))
+            means = np.vstack([means, cells.means[grown] + shifts[grown] / late[grown, None]])
+            counts, labels = np.append(counts, late[grown]), np.append(labels, cells.labels[grown])
+        return Distribution.trusted(means.copy(), counts / self.n_seen, labels.copy() if labels[0] else None)
 
     def track_assignments(self) -> None:
         if self.n_seen and not self._tracking:

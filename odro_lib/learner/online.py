@@ -268,7 +268,8 @@ class OnlineDRO:
         if self._moments is None:  # nothing was compressed
             return solution.value
         if self._certificate is None:
-            self._certificate = certificate(self.problem, solution.decision, self.ambiguity_, self._moments)
+            finest = AmbiguitySet.trusted(self.clustering_.finest(), self.radius_, self.p, self.norm, self.support)
+            self._certificate = certificate(self.problem, solution.decision, finest, self._moments)
         return self._certificate
 
     def save(self, path: FilePath) -> None:

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -97,23 +98,31 @@ def test_cost_is_near_that_of_scikit_learn(make, order, K):
 
 
 def test_microclusters_follow_the_rule_written_plainly():
-    points, Q = blobs(300, dimension=2), 12
+    points, Q = blobs(200, dimension=2), 8
     groups = []
+
+    def error(group):
+        return len(group) * points[group].var(axis=0).sum()
+
+    def added(first, second):
+        return error(first + second) - error(first) - error(second)
+
     for index, point in enumerate(points):
-        means = np.array([points[group].mean(axis=0) for group in groups])
         if len(groups) == Q:
-            nearest = np.linalg.norm(means - point, axis=1).argmin()
-            rmse = np.sqrt(points[groups[nearest]].var(axis=0).sum())
-            reach = 1.25 * rmse or np.sort(np.linalg.norm(means - means[nearest], axis=1))[1]
-            if np.linalg.norm(means[nearest] - point) <= reach:
-                groups[nearest].append(index)
+            nearest = min(groups, key=lambda group: added(group, [index]))
+            if len(nearest) == 1:
+                joins = added(nearest, [index]) <= min(added(nearest, other) for other in groups if other != nearest)
+            else:
+                rmse = np.sqrt(error(nearest) / len(nearest))
+                joins = np.linalg.norm(points[nearest].mean(axis=0) - point) <= 1.25 * rmse
+            if joins:
+                nearest.append(index)
                 continue
         groups.append([index])
         if len(groups) > Q:
-            means = np.vstack([means, point])
-            distances = np.linalg.norm(means[:, None] - means, axis=2) + np.diag(np.full(Q + 1, np.inf))
-            first, second = sorted(np.unravel_index(distances.argmin(), distances.shape))
-            groups[first] += groups.pop(second)
+            first, second = min(itertools.combinations(groups, 2), key=lambda pair: added(*pair))
+            groups.remove(second)
+            first += second
     state = fitted(OnlineClustering(K=3, Q=Q), points).state()
     expected = sorted(tuple(points[group].mean(axis=0)) for group in groups)
     np.testing.assert_allclose(sorted(map(tuple, state["columns"][:, :Q].T)), expected, rtol=1e-10)
