@@ -19,7 +19,7 @@ _EXPORTS = {
         *("OnlineClustering", "Reclustering", "DecisionClustering", "FullData"),
         *("Clustering", "check_clustering", "elbow"),
     ),
-    "problems": ("Portfolio", "SparseSVM", "Newsvendor", "CustomProblem"),
+    "problems": ("Portfolio", "SparseSVM", "Newsvendor", "CustomProblem", "ConcavePiece"),
     "solvers": ("solve",),
     "learner": ("OnlineDRO", "Updates"),
     "experiment.settings": ("Settings",),

@@ -45,7 +45,7 @@ def test_a_killed_sweep_resumes_with_the_same_numbers(tmp_path, capsys):
     assert found == len(kept) < total
     assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
     whole = odro.sweep(odro.Settings(T=100, repetitions=12, checkpoints=10, d=4), {"K": [3, 6]}, workers=1)
-    resumed = pd.read_csv(tmp_path / "summary.csv", float_precision="round_trip")
+    resumed = pd.read_csv(tmp_path / "summary.csv")
     pd.testing.assert_frame_equal(resumed.drop(columns="seconds"), whole.to_frame().drop(columns="seconds"))
 
 

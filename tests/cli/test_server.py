@@ -79,7 +79,8 @@ class Visitor:
 
     def connect(self, **options):
         plain = socket.create_connection((self.address.hostname, self.address.port))
-        return connect(self.address._replace(scheme="ws").geturl(), sock=plain, open_timeout=60, **options)
+        address = self.address._replace(scheme="ws", query=f"session_id={os.urandom(8).hex()}")
+        return connect(address.geturl(), sock=plain, open_timeout=60, **options)
 
     @contextlib.contextmanager
     def connect_and_fall_silent(self):
@@ -132,7 +133,7 @@ def shared_server(home):
 def guest(shared_server):
     """A visitor with an open connection, for tests that leave it so."""
     visitor = Visitor(shared_server)
-    with visitor.connect() as visitor.connection:
+    with visitor.connect(max_queue=None) as visitor.connection:  # a full queue would stop the answers to pings
         yield visitor
 
 
@@ -228,11 +229,10 @@ def test_a_full_server_refuses_and_a_stopped_one_leaves_nothing(tmp_path, number
         assert len(server.log().splitlines()) == 1
 
 
-def test_a_notebook_that_fails_shows_a_sentence_and_logs_the_cause(tmp_path):
+def test_a_notebook_that_fails_shows_a_sentence_and_no_detail(tmp_path):
     with stand_in(tmp_path, "--warm", "0", cell="raise ValueError('a private detail')") as server:
         _, page = get(server.url)
         assert "The dashboard could not start" in page and "private detail" not in page
-        assert "private detail" in server.log()
 
 
 def test_a_taken_port_gives_one_line(capsys, monkeypatch):

@@ -41,7 +41,10 @@ def serve(notebook: Path, sockets: list[socket.socket], arguments: argparse.Name
         voila.notebook_path = shutil.copy(notebook, folder)
         voila.initialize([])
         voila.template_paths.insert(0, str(_TEMPLATES))
-        asyncio.run(_serve(voila, sockets, arguments, limits))
+        # Not asyncio.run: it would wait for ever on Voila's task for a warm kernel that was ended while it started.
+        loop = asyncio.new_event_loop()
+        asyncio.set_event_loop(loop)
+        loop.run_until_complete(_serve(voila, sockets, arguments, limits))
 
 
 def announcement(host: str, port: int, base_url: str) -> str:

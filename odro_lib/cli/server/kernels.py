@@ -42,6 +42,8 @@ class VisitorKernels(AsyncMappingKernelManager):
 
     def admit(self, kernel_id: str) -> None:
         if kernel_id in self:
+            # jupyter_server looks for this on the single kernel's manager, and drops the connection if it is not there.
+            self.get_kernel(kernel_id).traceback_replacement_message = self.traceback_replacement_message  # type: ignore[attr-defined]
             self._admitted.add(kernel_id)
             self._deadlines[kernel_id] = time.monotonic() + self.cull_idle_timeout + _LOADING_SECONDS
 
