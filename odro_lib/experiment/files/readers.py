@@ -1,4 +1,4 @@
-"""The public readers. pandas is imported on the first call, not with this module."""
+"""The public readers. NumPy and pandas are imported on the first call, not with this module."""
 
 from __future__ import annotations
 
@@ -9,13 +9,12 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from odro_lib.core.errors import InputError
 from odro_lib.experiment.files.options import KINDS, Kind, ReadLimits, ReadOptions, ReadWarning
 from odro_lib.experiment.files.reading import Reading
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 Source = str | os.PathLike[str] | bytes

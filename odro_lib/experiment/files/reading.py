@@ -1,9 +1,15 @@
 """The result of reading a file, and the record of what was guessed and dropped on the way."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from odro_lib.experiment.files.options import AmbiguousFileError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,7 @@ class Reading:
     def preview(self, rows: int = 5) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:
         """The header and the first rows as plain text, not escaped for any markup.
 
+        >>> import numpy as np
         >>> Reading(np.array([[0.5], [0.25]]), columns=("A",)).preview(1)
         (('A',), (('0.5',),))
         """
@@ -87,3 +94,30 @@ def named(names: Iterable[object], most: int = 6) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """
+    >>> distinct(["A", "B", "A"])
+    ['A', 'B', 'A (2)']
+    """
+    counts: dict[str, int] = {}
+    for name in names:
+        unique = name
+        while unique in counts:
+            counts[name] += 1
+            unique = f"{name} ({counts[name]})"
+        counts[unique] = 1
+    return list(counts)
+
+
+def find(reference: str, names: Sequence[str], option: str, noun: str) -> int:
+    """The position that an option gives, by name or else by number from 1."""
+    if reference in names:
+        return names.index(reference)
+    folded = [name.strip().casefold() for name in names]
+    if reference.casefold() in folded:
+        return folded.index(reference.casefold())
+    if reference.isdecimal() and len(reference) < 10 and 1 <= int(reference) <= len(names):
+        return int(reference) - 1
+    raise AmbiguousFileError(f"There is no {noun} {quoted(reference)}. Set {option} from {named(names, 10)}.", option)
