@@ -34,7 +34,7 @@ class Solution:
 
 
 class Problem(ABC):
-    """Minimise E[max_j f_j(u, decision)] over a compact set, with each piece concave in u and convex in the decision."""
+    """Minimise E[max_j f_j(u, decision)], with each piece concave in u and convex in the decision."""
 
     labelled: bool = False  # whether each point carries a label in {-1, 1}
     integer: bool = False  # whether solves search over integers or subsets, and so may need a time limit

@@ -7,6 +7,7 @@ __all__ = ["solve", "warm_up"]
 
 def warm_up() -> None:
     """Compile or load every kernel of the tuned solvers."""
-    from odro_lib.solvers import portfolio
+    from odro_lib.solvers import portfolio, svm
 
     portfolio.warm_up()
+    svm.warm_up()

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import as_number
 from odro_lib.core.errors import InputError, SolverError
-from odro_lib.problems import Portfolio, Problem, Solution
-from odro_lib.solvers.portfolio import accepts, solve_portfolio
+from odro_lib.problems import Newsvendor, Portfolio, Problem, Solution, SparseSVM
+from odro_lib.solvers import assets, newsvendor, portfolio, svm
 
 
 class Route(NamedTuple):
@@ -21,12 +21,14 @@ class Route(NamedTuple):
 
 
 def _solve_portfolio(problem: Portfolio, ambiguity: AmbiguitySet, start: Solution | None, deadline: float) -> Solution:
-    return solve_portfolio(problem, ambiguity, start)
+    return portfolio.solve_portfolio(problem, ambiguity, start)
 
 
 # By exact type: a subclass may have changed the loss, and then only the general model is right.
 ROUTES: dict[type, tuple[Route, ...]] = {
-    Portfolio: (Route(accepts, _solve_portfolio),),
+    Portfolio: (Route(portfolio.accepts, _solve_portfolio), Route(assets.accepts, assets.solve_with_few_assets)),
+    SparseSVM: (Route(svm.accepts, svm.solve_svm),),
+    Newsvendor: (Route(newsvendor.accepts, newsvendor.solve_newsvendor),),
 }
 
 
@@ -40,10 +42,10 @@ def solve(
 ) -> Solution:
     """Minimise the worst-case expected loss over the ambiguity set.
 
-    `warm_start` is the solution of a similar problem: it changes the time taken, not the optimal value. After
-    `time_limit` seconds the best decision so far is returned with the status "time_limit" and its gap. With
-    `method="auto"` the first tuned route that accepts the problem runs, and if it stalls the general CVXPY model takes
-    over and `Solution.fallback` says why.
+    `warm_start` is the solution of a similar problem: it changes the time taken, not the optimal value. A search
+    over integers or subsets stops after `time_limit` seconds, and returns the best decision so far with the status
+    "time_limit" and its gap. With `method="auto"` the first tuned route that accepts the problem runs, and if it stalls
+    the general CVXPY model takes over and `Solution.fallback` says why.
 
     >>> from odro_lib.core.distribution import Distribution
     >>> returns = Distribution([[0.01, 0.05], [0.01, -0.05]])
