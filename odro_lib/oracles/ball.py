@@ -10,12 +10,13 @@ import numpy as np
 from numba import njit
 
 from odro_lib.oracles.box import FAR
+from odro_lib.oracles.pieces import HIDDEN
 
 # Stands for t = 0, where the slopes of the dual are a ratio that has a limit only.
 _NEAR = 1e-30
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, **HIDDEN)
 def respond(
     rate: float, along: float, across: float, slack: float, price: float, p: float
 ) -> tuple[float, float, float]:

@@ -18,7 +18,7 @@ import numpy as np
 from numba import njit
 
 from odro_lib.core.checks import Array, IntArray
-from odro_lib.oracles.pieces import INNER, REORDER, group_of
+from odro_lib.oracles.pieces import HIDDEN, INNER, REORDER, group_of
 
 # Stands for an infinite t. It can be squared, and multiplied by 0. A knot that is never reached lies beyond it.
 FAR = 1e100
@@ -166,7 +166,7 @@ def _segment(
     return np.int64(low).view(np.float64), np.int64(high).view(np.float64), ahead, behind, squares
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, **HIDDEN)
 def power(base: float, exponent: float) -> float:
     """base^exponent, several times faster for the exponents of the usual orders."""
     if exponent == 1 or exponent == 2 or exponent == 3:
@@ -176,7 +176,7 @@ def power(base: float, exponent: float) -> float:
     return base**exponent
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, **HIDDEN)
 def _best_straight(rate: float, price: float, p: float) -> float:
     """The best distance at a constant rate of gain."""
     if p == 1:
@@ -186,7 +186,7 @@ def _best_straight(rate: float, price: float, p: float) -> float:
     return min(power(rate / price, 1 / (p - 1)), FAR)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, **HIDDEN)
 def _best_round(ahead: float, squares: float, price: float, p: float) -> float:
     """The best t in l2, where distance^2 = ahead * t^2 + squares and the rate of gain is distance / t."""
     if p == 1:

@@ -12,8 +12,10 @@ _NO_LABELS = read_only(np.empty(0, dtype=np.int64))
 
 # Lets sums be vectorised. Unlike fastmath=True, it keeps infinities meaningful.
 REORDER = {"reassoc", "nsz", "contract", "nnan"}
-# For inner kernels that allocate nothing: counting references to their arrays would cost more than their work.
-INNER: dict[str, Any] = {"error_model": "numpy", "fastmath": REORDER, "_nrt": False}
+# For kernels that only other kernels call. Without wrappers they compile sooner, and Python must never call them.
+HIDDEN: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# For those that also allocate nothing: counting references to their arrays would cost more than their work.
+INNER: dict[str, Any] = HIDDEN | {"fastmath": REORDER, "_nrt": False}
 
 
 class Pieces(NamedTuple):
@@ -34,7 +36,7 @@ class Pieces(NamedTuple):
         return (self.labels + 1) // 2 if self.labels.size else np.zeros(count, dtype=np.int64)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, **HIDDEN)
 def group_of(labels: IntArray, atom: int) -> int:
     return 1 if len(labels) and labels[atom] > 0 else 0
 

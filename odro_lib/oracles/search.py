@@ -11,7 +11,7 @@ from numba import njit
 
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.oracles import ball, box
-from odro_lib.oracles.pieces import INNER, group_of
+from odro_lib.oracles.pieces import HIDDEN, INNER, group_of
 
 # The gap at which the search ends, relative to the most that the budget can gain.
 _GAP = 1e-12
@@ -48,22 +48,23 @@ def find_price(
     chosen, times = np.zeros((3, count), dtype=np.int64), np.zeros((3, count))
     costs, gains = np.zeros((3, count)), np.zeros((3, count))
     active, size, scale, rates = np.empty(count, dtype=np.int64), 0, 0.0, np.zeros(pieces)
+    steepest = 0.0
     for i in range(count):
         if weights[i] > 0:
             active[size], size = i, size + 1
             for j in range(pieces):
                 scale, rates[j] = max(scale, min(most[i, j], first[i, j])), max(rates[j], first[i, j])
+                steepest = max(steepest, first[i, j])
     # Below the floor, either mass escapes to infinity or the price no longer shows in the value.
     floor = max(escape_rate * _CLEAR, 1e-2 * _GAP * scale, 1e-100)
-    price = max(rates.max() * _CLEAR, floor)  # nobody goes further than 1 at this price
+    price = max(steepest * _CLEAR, floor)  # nobody goes further than 1 at this price
     prices, spent, gained = np.zeros(2), np.zeros(2), np.zeros(2)
     settled_cost = settled_gain = step = share = 0.0
-    finished, ceilings = False, np.full(pieces, np.inf)
+    finished, ceilings = False, np.empty(pieces)
 
     for attempt in range(300):
-        if 1 < p < np.inf:  # what each piece could gain on unbounded support
-            for j in range(pieces):
-                ceilings[j] = (1 - 1 / p) * price * (rates[j] / price) ** (p / (p - 1))
+        for j in range(pieces):  # what each piece could gain on unbounded support
+            ceilings[j] = (1 - 1 / p) * price * (rates[j] / price) ** (p / (p - 1)) if 1 < p < np.inf else np.inf
         cost, gain = _sweep(
             active[:size], deficits, most, first, ceilings, table, knot_weights, spans, segments, labels, weights,
             price, p, norm, chosen[2], times[2], costs[2], gains[2], answers[: count if finished else 0],
@@ -115,7 +116,7 @@ def find_price(
     return gained[1] + share * (gained[0] - gained[1]), price, share, left, chosen[:2], times[:2], answers
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, **HIDDEN)
 def _secant(price: float, cost: float, other_price: float, other_cost: float, p: float) -> float:
     """The price at which the cost is 1, by the line through two points. For p > 1 the cost is nearly a power law."""
     if p > 1 and cost > 0 and other_cost > 0:

@@ -12,7 +12,15 @@ from numba import njit
 
 from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import Array, IntArray
-from odro_lib.oracles.pieces import Pieces, add_steepest_step, dual_norms, group_of, piece_scores, resting_moments
+from odro_lib.oracles.pieces import (
+    HIDDEN,
+    Pieces,
+    add_steepest_step,
+    dual_norms,
+    group_of,
+    piece_scores,
+    resting_moments,
+)
 from odro_lib.oracles.plan import Plan
 from odro_lib.oracles.result import DualBound
 
@@ -113,7 +121,7 @@ def _solve(
     return worst, budget, levels, masses, distances, escaped
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, **HIDDEN)
 def _split(
     scores: Array, labels: IntArray, weights: Array, shares: Array, rate: float, radius: float, p: float, masses: Array
 ) -> float:
@@ -156,7 +164,7 @@ def _split(
     return reach
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, **HIDDEN)
 def _select(times: Array, rises: Array, spent: float, radius: float, p: float) -> tuple[float, float, float]:
     """Solve spent + (the rises up to time t) = (radius / t)^p in expected linear time. Overwrites its arrays.
 

@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from odro_lib.core.checks import Array, IntArray
+from odro_lib.solvers.portfolio.interior.dense import kernel
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -39,7 +40,7 @@ def net_gains(x: Array, room: Array, price: float, p: float, norm: float) -> Arr
     return gains
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _worthwhile_length(slope: float, price: float, p: float) -> float:
     """The length at which the marginal price of transport has risen to `slope`."""
     if p == math.inf:
@@ -49,7 +50,7 @@ def _worthwhile_length(slope: float, price: float, p: float) -> float:
     return (slope / (price * p)) ** (1 / (p - 1))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _polyhedral_move(
     x: Array, room: Array, order: IntArray, remaining: Array, price: float, p: float, norm: float
 ) -> tuple[float, float]:
@@ -67,7 +68,7 @@ def _polyhedral_move(
     return gain, length
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _euclidean_move(
     x: Array, room: Array, order: IntArray, remaining: Array, price: float, p: float
 ) -> tuple[float, float]:
@@ -86,7 +87,7 @@ def _euclidean_move(
     return gain, math.sqrt(stopped)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _euclidean_multiple(stopped: float, free: float, price: float, p: float) -> float:
     """The t at which length / t is the marginal price of transport, where length^2 = stopped + t^2 free."""
     if stopped == 0:

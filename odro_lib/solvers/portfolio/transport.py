@@ -12,6 +12,9 @@ from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.norms import conjugate, power_mean, row_norms
 from odro_lib.solvers.portfolio.gains import net_gains
 
+_AMPLE_ROOM = 1.5  # for 1 < p < infinity few samples move further than this, in units of the reach
+_FLOOR_ATTEMPTS = 4
+
 
 class Transport(ABC):
     """Returns `points` (n, d), of which sample k can make up `capacity[k]` = weight / omega of the tail.
@@ -19,7 +22,8 @@ class Transport(ABC):
     `reach` = radius * omega^(-1/p) is how far the tail moves if it takes the whole budget and moves as one.
     """
 
-    merges: bool  # whether samples that are wholly in the tail can be replaced by their mean
+    merges: bool  # whether some of the samples that are wholly in the tail can be replaced by their mean
+    moves_each: bool  # whether each sample has a move of its own in the game, which makes it far dearer
 
     def __init__(self, points: Array, capacity: Array, reach: float, p: float, norm: float) -> None:
         self.points, self.capacity, self.reach, self.p, self.norm = points, capacity, reach, p, norm
@@ -44,6 +48,10 @@ class Transport(ABC):
         """The game's `room` and `p`, for the returns of the working set."""
 
     @abstractmethod
+    def likeness(self, returns: Array, assets: IntArray) -> Array:
+        """A key for each sample. Samples with equal keys are expected to move alike."""
+
+    @abstractmethod
     def lifts(self, samples: IntArray, assets: IntArray, tail: Array, moves: Array) -> Array:
         """The mean loss that the moves add to each of the d assets, once they are cut back to what is feasible."""
 
@@ -51,7 +59,7 @@ class Transport(ABC):
 class FreeTransport(Transport):
     """On unbounded support the worst-case CVaR is the empirical CVaR + reach * ||x||_*, whatever p is."""
 
-    merges = True
+    merges, moves_each = True, False
 
     def levels(self, x: Array, price: float | None) -> tuple[Array, float]:
         penalty = self.reach * _norm(x, conjugate(self.norm)) if self.reach else 0.0
@@ -59,6 +67,9 @@ class FreeTransport(Transport):
 
     def room(self, returns: Array, assets: IntArray) -> tuple[Array, float]:
         return np.full((int(self.reach > 0), len(assets)), math.inf), 1.0
+
+    def likeness(self, returns: Array, assets: IntArray) -> Array:
+        return np.zeros(len(returns))
 
     def lifts(self, samples: IntArray, assets: IntArray, tail: Array, moves: Array) -> Array:
         if self.norm == math.inf:
@@ -73,11 +84,11 @@ class FreeTransport(Transport):
 class BoxTransport(Transport):
     """Samples stop at `lower`. Weights are not negative, so no sample gains from moving up."""
 
-    merges = False
+    moves_each = True
 
     def __init__(self, points: Array, capacity: Array, reach: float, p: float, norm: float, lower: Array) -> None:
         super().__init__(points, capacity, reach, p, norm)
-        self.lower = lower
+        self.lower, self.merges = lower, p > 1  # for p = 1 the samples that move go all the way to the box
 
     def levels(self, x: Array, price: float | None) -> tuple[Array, float]:
         held = np.argsort(-x)[: np.count_nonzero(x)]
@@ -91,6 +102,10 @@ class BoxTransport(Transport):
         room = np.subtract(returns, self.lower[assets], order="C")
         room /= self.reach
         return np.maximum(room, 0.0, out=room), self.p
+
+    def likeness(self, returns: Array, assets: IntArray) -> Array:
+        room = np.minimum(self.room(returns, assets)[0], 1.0 if self.p == math.inf else _AMPLE_ROOM)
+        return (room * np.exp(np.linspace(0, 1, len(assets)))).sum(axis=1)  # a hash, whose collisions cost only time
 
     def lifts(self, samples: IntArray, assets: IntArray, tail: Array, moves: Array) -> Array:
         returns = self.points[samples]
@@ -120,15 +135,32 @@ class BoxTransport(Transport):
         return bool(np.min(tail[samples] @ (multiples if self.norm == 1 else multiples.min(axis=1))) >= 1)
 
     def push_to_floor(self) -> tuple[bool, Array]:
-        """A cheap way to push a tail's mean, on every asset, down to the highest of the lower bounds: whether the
-        budget pays for it, and how far each asset's mean has to fall."""
-        floor = self.lower.max()
-        drops = self.points - floor
+        """Look for a cheap way to push a tail's mean, on every asset, down to the highest of the lower bounds. Gives
+        whether the budget pays for one, and how far each asset's mean has to fall."""
+        safest = int(self.lower.argmax())
+        drops = self.points - self.lower[safest]
         np.maximum(drops, 0.0, out=drops)
-        tail = worst_tail(-row_norms(drops, self.norm), self.capacity)
+        distances = row_norms(drops, self.norm)
+        paid, needed = self._pays_for_fall(drops, distances)
+        # Only a move brings the safest asset to its own bound, while the others can get there on average. So if a
+        # whole tail lies on that bound, choose among those samples, with ever more regard for the assets that lag.
+        off_floor = drops[:, safest] > 0
+        if paid or self.capacity @ ~off_floor < 1:
+            return paid, needed
+        regard, lag = np.zeros(len(needed)), needed
+        for _ in range(_FLOOR_ATTEMPTS):
+            regard += lag / lag.sum()
+            paid, lag = self._pays_for_fall(drops, np.where(off_floor, math.inf, self.points @ regard))
+            if paid or not lag.any():
+                break
+        return paid, needed
+
+    def _pays_for_fall(self, drops: Array, keys: Array) -> tuple[bool, Array]:
+        """The same for one tail: that of the lowest keys."""
+        tail = worst_tail(-keys, self.capacity)
         samples = tail.nonzero()[0]
         tail, drops = tail[samples], drops[samples]
-        needed = np.maximum(tail @ self.points[samples] - floor, 0.0)
+        needed = np.maximum(tail @ (self.points[samples] - self.lower.max()), 0.0)
         drops *= needed / np.maximum(tail @ drops, 1e-300)  # samples that lie below the floor make up for others
         return power_mean(row_norms(drops, self.norm), tail, self.p) <= self.reach, needed
 

@@ -8,6 +8,7 @@ import numpy as np
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.errors import SolverError
 from odro_lib.solvers.portfolio.game import Game, GameSolver
+from odro_lib.solvers.portfolio.pools import Pools
 from odro_lib.solvers.portfolio.transport import Transport, rank, worst_tail
 
 TOLERANCE = 1e-7  # on the gap, relative to the spread of the returns plus the reach
@@ -44,6 +45,8 @@ def optimise(transport: Transport, start: Array, solve_game: GameSolver) -> Opti
         slack = 0.01 * TOLERANCE * scale
         cheaper = int(np.count_nonzero(asset_losses < asset_losses[assets].min() - slack))
         misplaced = ((roles == _DROPPED) & (levels > gamma - slack)) | ((roles == _MERGED) & (levels < gamma + slack))
+        if transport.moves_each and not (cheaper or misplaced.any()):
+            misplaced = roles == _MERGED  # the box must have stopped a pool short
         if not math.isfinite(value) or not (cheaper or misplaced.any()):
             raise SolverError(f"stalled at a relative gap of {(value - bound) / scale:.1e}")
         if cheaper:
@@ -59,17 +62,17 @@ def _first_working_set(transport: Transport, start: Array) -> tuple[IntArray, In
     if dimension <= FEW_ASSETS and count <= FEW_SAMPLES:
         return assets, roles
     levels = transport.levels(start, None)[0]
-    if dimension > FEW_ASSETS:
+    if dimension > FEW_ASSETS or transport.moves_each:
         held = np.flatnonzero(start > 1e-6)
         tail_losses = -(worst_tail(levels, transport.capacity) @ transport.points)
-        assets = _with_cheapest(held, tail_losses, 6 + len(held) // 4)
+        assets = _with_cheapest(held, tail_losses, 6 + len(held) // 4 if dimension > FEW_ASSETS else 2)
     if count > FEW_SAMPLES:
         order, edge = rank(levels, transport.capacity)
         band = _band(edge, count, len(assets))
         if transport.merges:
             roles[order[: band.start]] = _MERGED
         # In a box the ranking is only a guess, and the worst for p = 1, whose moves are the most uneven.
-        doubt = 0 if transport.merges else edge // 4 if transport.p == 1 else edge // 16
+        doubt = 0 if not transport.moves_each else edge // 4 if transport.p == 1 else edge // 16
         roles[order[band.stop + doubt :]] = _DROPPED
     return assets, roles
 
@@ -92,21 +95,20 @@ def _play(
     """Solve on the working set. Gives a portfolio, a price of transport, a feasible tail distribution, its mean loss
     on every asset after feasible moves, and the scale of the game."""
     points = transport.points
-    samples = (roles == _WORKING).nonzero()[0]
+    samples = (roles != _DROPPED).nonzero()[0]
     returns, capacity = points[samples].take(assets, axis=1), transport.capacity[samples]
-    tail = np.zeros(len(points))
-    if merged := len(samples) < len(points) and _MERGED in roles:
-        tail = transport.capacity * (roles == _MERGED)
-        mass = tail.sum()
-        tail /= mass
-        returns, capacity = np.vstack((returns, (tail @ points)[assets])), np.append(capacity, mass)
+    room, p = transport.room(returns, assets)
+    pools = None
+    if len(points) > FEW_SAMPLES and _MERGED in roles:
+        pools = Pools(roles[samples] == _MERGED, transport.likeness(returns, assets), capacity)
+        returns, capacity = pools.mean(returns), pools.capacity
+        room = pools.least(room) if transport.moves_each else room
 
     shares = capacity / (capacity.sum() * len(assets))
     centre = float((shares @ returns).sum())
     losses = centre - returns
     # The share of the centre stands for the rounding errors of the bounds.
     scale = float((shares @ np.abs(losses)).sum()) + transport.reach + 1e-6 * abs(centre) or 1.0
-    room, p = transport.room(returns, assets)
     play = solve_game(Game(losses / scale, capacity, room, transport.reach / scale, p, transport.norm))
 
     weights = np.where(play.x > _DUST, play.x, 0.0)
@@ -115,10 +117,11 @@ def _play(
         raise SolverError("ended without a portfolio")
     x = np.zeros(points.shape[1])
     x[assets] = weights / invested
-    if merged:
-        tail *= masses[-1]
-    tail[samples] = masses[: len(samples)]
-    asset_losses = transport.lifts(samples, assets, masses, play.moves) - tail @ points
+    tail, moves = np.zeros(len(points)), play.moves
+    if pools is not None:
+        masses, moves = pools.share_out(masses), pools.share_out(moves) if transport.moves_each else moves
+    tail[samples] = masses
+    asset_losses = transport.lifts(samples, assets, masses, moves) - tail @ points
     # Too low a price is ruinous where the box is far away, and too high a price costs only the excess.
     return x, (max(play.price, 0.0) + 1e-9) * scale, tail, asset_losses, scale
 

@@ -6,10 +6,13 @@ from numba import njit
 
 from odro_lib.core.checks import Array
 
-# Kernels that only other kernels call need no wrappers, which saves much of the time to compile them.
+# Kernels that only other kernels call need no wrappers. They allocate nothing, so they need not count references to
+# their arrays either. Both save time in compiling, and the second in running too.
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_OPTIONS["_nrt"] = False
 kernel = njit(**_OPTIONS)
 inlined = njit(**_OPTIONS, forceinline=True)  # for what is called once a sample
+view = njit(inline="always")  # without reference counts, only a function that is pasted in can return a slice
 
 
 # Only `dot` may reorder its sums. In a loop that also writes, the order would depend on where the arrays lie in

@@ -19,7 +19,7 @@ import math
 from typing import NamedTuple
 
 from odro_lib.core.checks import Array
-from odro_lib.solvers.portfolio.interior.dense import dot, inlined, kernel
+from odro_lib.solvers.portfolio.interior.dense import dot, kernel, view
 
 MASS, ASSETS = 0, 1
 PACE, REFUND, CHARGE = 0, 1, 2  # the rows of `tangents`: cost = charge * r - refund * q
@@ -56,17 +56,17 @@ def layout(samples: int, moving: int, assets: int, reach: float, p: float, norm:
     )
 
 
-@inlined
+@view
 def move_of(at: Layout, variables: Array, k: int) -> Array:
     return variables[at.samples + at.moving + k * at.assets :][: at.assets]
 
 
-@inlined
+@view
 def box_of(at: Layout, rows: Array, k: int) -> Array:
     return rows[at.box + k * at.assets :][: at.assets]
 
 
-@inlined
+@view
 def cone_of(at: Layout, rows: Array, k: int) -> Array:
     return rows[at.cone + k * (at.assets + 1) :][: at.assets + 1]
 
