@@ -12,6 +12,7 @@ from cvxpy.lin_ops import lin_utils
 
 from odro_lib.core.checks import Array
 from odro_lib.core.errors import InputError, SolverError
+from odro_lib.solvers.backends import integer_solver
 
 _SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
@@ -135,7 +136,7 @@ def _meet_attributes(variable: Any, value: Array) -> Array:
 def _solve(model: Any, failure: str | None = None) -> str:
     options: dict[str, Any] = {"solver": cp.CLARABEL, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
     if model.is_mixed_integer():
-        options = {"solver": cp.HIGHS, "mip_rel_gap": 0.0} if model.is_lp() else {"solver": cp.SCIP}
+        options = {"solver": integer_solver(model)} | ({"mip_rel_gap": 0.0} if model.is_lp() else {})
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -13,7 +13,7 @@ import numpy as np
 from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import Array
 from odro_lib.core.distribution import Distribution
-from odro_lib.core.errors import InputError
+from odro_lib.core.errors import InputError, SolverError
 from odro_lib.core.norms import power_mean, row_norms
 from odro_lib.core.supports import Box, Unbounded
 from odro_lib.oracles.result import DualBound, WorstCase
@@ -96,12 +96,15 @@ class Adversary:
     def _minimise(self, objective: Any, constraints: list[Any]) -> float:
         model = cp.Problem(cp.Minimize(objective), self.model.constraints + constraints)
         try:
-            return next(solve_convex(model)).value
+            outcome = next(solve_convex(model), None)
         except InputError:
             raise InputError(
                 "A conjugate gives no finite loss at this decision and data. "
                 "Check its domain, and that it is the supremum over u of Z[i] @ u + f(u, x)."
             ) from None
+        if outcome is None:
+            raise SolverError("Clarabel could not find the worst case of the concave pieces. Rescale the data.")
+        return outcome.value
 
 
 def _conjugate(piece: Piece, directions: Any) -> tuple[Any, list[Any]]:

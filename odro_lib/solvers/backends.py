@@ -4,9 +4,11 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
+from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
 from odro_lib.core.errors import InputError, SolverError
 
@@ -14,6 +16,26 @@ _TIGHT = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 _ATTEMPTS = (_TIGHT, _TIGHT | {"max_step_fraction": 0.8}, {"equilibrate_enable": False, "max_step_fraction": 0.9})
 _UNBOUNDED = "The loss can be lowered without end. Add constraints that bound the decision."
 _INFINITE = "Every feasible decision has an infinite worst-case loss. Check the pieces' domains, or bound the support."
+
+
+class _Highs(HIGHS):
+    # For a solver that takes bounds, CVXPY 1.9 infers some from products of 0 and infinity, and can get them wrong.
+    BOUNDED_VARIABLES = False
+
+    def name(self) -> str:
+        return "HIGHS_WITHOUT_BOUNDS"
+
+
+class _Scip(SCIP):
+    BOUNDED_VARIABLES = False
+
+    def name(self) -> str:
+        return "SCIP_WITHOUT_BOUNDS"
+
+
+def integer_solver(model: cp.Problem) -> Any:
+    """HiGHS for a linear model, and SCIP for any other."""
+    return _Highs() if model.is_lp() else _Scip()
 
 
 class Outcome(NamedTuple):
@@ -25,7 +47,7 @@ class Outcome(NamedTuple):
 
 
 def solve_convex(model: cp.Problem) -> Iterator[Outcome]:
-    """Clarabel's answers under ever more careful settings. Raises SolverError when they run out."""
+    """Clarabel's answers under ever more careful settings, leaving out the runs that stall."""
     data, chain, inverse = model.get_problem_data(cp.CLARABEL, solver_opts={})
     for options in _ATTEMPTS:
         raw = chain.solve_via_data(model, data, solver_opts=dict(options))
@@ -37,14 +59,13 @@ def solve_convex(model: cp.Problem) -> Iterator[Outcome]:
                 warnings.simplefilter("ignore")
                 model.unpack_results(raw, chain, inverse)
             yield Outcome(float(model.value), float(model.value) - abs(raw.obj_val - raw.obj_val_dual))
-    raise SolverError(f"The general model found no certified optimum ({status}). Rescale the data or the decision.")
 
 
 def solve_integer(model: cp.Problem, deadline: float) -> Outcome:
-    """HiGHS for a linear model and SCIP for any other, until `deadline` on `time.perf_counter`."""
+    """Search until `deadline` on `time.perf_counter`."""
     linear = model.is_lp()
     try:
-        data, chain, inverse = model.get_problem_data(cp.HIGHS if linear else cp.SCIP, solver_opts={})
+        data, chain, inverse = model.get_problem_data(integer_solver(model), solver_opts={})
     except cp.SolverError:
         raise InputError(
             "With integer variables, only linear, quadratic and norm terms can be solved. Restate the other terms."

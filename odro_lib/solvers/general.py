@@ -1,6 +1,7 @@
 """Solve any problem through the general CVXPY model."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -31,8 +32,12 @@ def solve_general(problem: Problem, ambiguity: AmbiguitySet, warm_start: Solutio
         return problem.tidy(np.array(formulation.decision.value, dtype=float))
 
     if not model.is_mixed_integer():
-        solutions = (judged(found(), outcome) for outcome in solve_convex(model))
-        return next(solution for solution in solutions if solution.gap <= 1e-6 * (unit + abs(solution.value)))
+        for outcome in solve_convex(model):
+            with suppress(SolverError):  # a conic oracle that stalls on one answer seldom does on the next
+                solution = judged(found(), outcome)
+                if solution.gap <= 1e-6 * (unit + abs(solution.value)):
+                    return solution
+        raise SolverError("The general model found no certified optimum. Rescale the data or the decision.")
 
     outcome = solve_integer(model, deadline)
     candidates = [found()] if outcome.value < math.inf else []
@@ -42,6 +47,7 @@ def solve_general(problem: Problem, ambiguity: AmbiguitySet, warm_start: Solutio
             candidates.append(problem.project(warm_start.decision))
         candidates = candidates or [problem.project(np.zeros(shape))]
     best = min((judged(decision, outcome) for decision in candidates), key=lambda solution: solution.value)
-    if outcome.finished and best.gap > 1e-4 * (unit + abs(best.value)):
+    # SCIP's tolerance holds for the squares in a cone, so its bound can be short by the square root of that.
+    if outcome.finished and best.gap > 1e-3 * (unit + abs(best.value)):
         raise SolverError(f"The integer solver's answer has a gap of {best.gap:.2g}. Rescale the data or the decision.")
     return best
