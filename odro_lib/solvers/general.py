@@ -25,7 +25,7 @@ def solve_general(problem: Problem, ambiguity: AmbiguitySet, warm_start: Solutio
     def judged(decision: Array, outcome: Outcome) -> Solution:
         """The value comes from the oracle, so the gap also covers what the solver's tolerances let through."""
         value, status = problem.value(decision, ambiguity), "optimal" if outcome.finished else "time_limit"
-        gap = max(value - unit * outcome.bound, 0.0)
+        gap = abs(value - unit * outcome.bound)  # a bound above the value is wrong by at least that much
         return Solution(problem.principal(decision), value, gap, decision, status, "general")
 
     def found() -> Array:

@@ -117,7 +117,7 @@ def test_a_warm_start_changes_nothing_and_is_never_lost():
 def test_a_stall_falls_back_on_record(monkeypatch):
     problem, ambiguity = odro.SparseSVM(2), ball(10, 8, 3, 0.1, 1, math.inf, labelled=True)
     expected = tuned(problem, ambiguity).value
-    monkeypatch.setattr(search, "relax", lambda signed, *_: (0.0, np.zeros(len(signed)), np.zeros(len(signed) - 1)))
+    monkeypatch.setattr(search, "relax", lambda *_: (0.0, np.zeros(4), np.zeros(3), np.zeros(8)))
     solution = odro.solve(problem, ambiguity)
     assert solution.solver == "general" and "stalled" in solution.fallback
     assert solution.value == pytest.approx(expected, abs=1e-6)

@@ -129,8 +129,8 @@ def relax(
     barrier: float,
     cutoff: float,
     patience: float,
-) -> tuple[float, Array, Array]:
-    """A lower bound for the node, x and b, and how much each feature would be missed.
+) -> tuple[float, Array, Array, Array]:
+    """A lower bound for the node, x and b, each feature's importance, and the masses on the hinge behind the bound.
 
     It starts from `guess` on the path of the given `barrier`. It stops when solved, when the bound reaches `cutoff`, or
     when the value is below `cutoff` by more than `patience` times the gap.
@@ -144,7 +144,7 @@ def relax(
     t, s, m = size - 1, size - 2, first_dense - 1
 
     state, steps, aims = np.empty((4, count)), np.zeros((4, count)), np.empty((4, count))
-    masses, inverse, work = np.empty(count), np.empty(count), np.empty(count)
+    masses, inverse, work, proof = np.empty(count), np.empty(count), np.empty(count), np.zeros(count)
     _margins(program, variables, work)
     _centre_samples(state, work, barrier)
     slacks = _slack_change(program, variables)
@@ -180,7 +180,8 @@ def relax(
             bound -= abs(residual[j]) * min(program.extents[j], 1e3 * (1 + abs(variables[j])))
         if not abs(bound + value) < np.inf:
             break
-        lower = max(lower, bound)
+        if bound > lower:
+            lower, proof, masses = bound, masses, proof
         if value < upper:
             upper, best = value, variables.copy()
         if lower >= cutoff or upper - lower <= 2e-9 + 1e-7 * upper or cutoff - upper > patience * (upper - lower):
@@ -260,4 +261,4 @@ def relax(
             position += 1
     if settings.intercept_bound > 0:
         decision[len(states)] = best[first_dense + position]
-    return lower, decision, importance
+    return lower, decision, importance, proof
