@@ -32,19 +32,20 @@ _PEERS = (
 )
 _TEXTBOOK = "the textbook CVXPY model"
 _AGREEMENT = 1e-6
+_RADII, _SPACING = (0.007, 0.003), 100  # the paper runs the compressed method at both
 
 
 def compressed_cold() -> Row:
-    sets = _compressed_sets(100)[9::10]
+    sets = _compressed_sets()[4::10]
     timed = [_median_time(partial(odro.solve, _PROBLEM, ambiguity)) for ambiguity in sets]
     baseline, difference = _against_textbook(sets, [solution for _, solution in timed])
     seconds = statistics.mean(seconds for seconds, _ in timed)
-    note = f"means over {len(sets)} times of one stream; the values differ by at most {difference:.0e}"
+    note = f"{_describe([solution for _, solution in timed])}; the values differ by at most {difference:.0e}"
     return _row("compressed solve, cold, d = 300, K = 15, box, l2", _TEXTBOOK, "30x", seconds, baseline, note)
 
 
 def compressed_stream() -> Row:
-    sets = _compressed_sets(100)
+    sets = _compressed_sets()
 
     def follow() -> list[Solution]:
         solutions: list[Solution] = []
@@ -53,9 +54,9 @@ def compressed_stream() -> Row:
         return solutions
 
     seconds, solutions = _median_time(follow)
-    baseline, difference = _against_textbook(sets[2::5], solutions[2::5])
+    baseline, difference = _against_textbook(sets[2::10], solutions[2::10])
     note = (
-        f"means over {len(sets)} solves 100 points apart, of which the baseline takes every fifth; "
+        f"{_describe(solutions)}; they are {_SPACING} points apart, and the baseline takes every tenth; "
         f"the values differ by at most {difference:.0e}"
     )
     work = "compressed solve along a stream, d = 300, K = 15, box, l2"
@@ -122,12 +123,21 @@ def run() -> list[Row]:
         return [pool.submit(row).result() for row in ROWS]
 
 
-def _compressed_sets(spacing: int) -> list[odro.AmbiguitySet]:
-    """What the compressed method solves along one stream of the paper's experiment."""
-    plan = Plan(_PAPER.settings)
-    learner, points = learner_for(plan, "compressed", 0), plan.source.stream(0).data.points
-    batches = np.split(points, range(plan.settings.n0 + spacing, len(points), spacing))
-    return [learner.partial_fit(batch).ambiguity_ for batch in batches]
+def _compressed_sets() -> list[odro.AmbiguitySet]:
+    """What the compressed method solves along one stream of the paper's experiment, at each radius in turn."""
+    sets = []
+    for radius in _RADII:
+        plan = Plan(_PAPER.settings.replace(radius=radius))
+        learner, points = learner_for(plan, "compressed", 0), plan.source.stream(0).data.points
+        batches = np.split(points, range(plan.settings.n0 + _SPACING, len(points), _SPACING))
+        sets += [learner.partial_fit(batch).ambiguity_ for batch in batches]
+    return sets
+
+
+def _describe(solutions: list[Solution]) -> str:
+    """An optimum that holds one asset is often proved without an iteration, so say how many there were."""
+    single = sum(np.count_nonzero(solution.x) == 1 for solution in solutions)
+    return f"means over {len(solutions)} solves at radii {_RADII[0]} and {_RADII[1]}, of which {single} hold one asset"
 
 
 def _full_set(count: int) -> odro.AmbiguitySet:
