@@ -1,5 +1,6 @@
 """One series for each asset, from a wide table, a long one, or one with several fields for each asset."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from odro_lib.experiment.files.reading import counted, date_text, distinct, name
 from odro_lib.experiment.files.size import check_cells, check_columns
 from odro_lib.experiment.files.table import Table
 from odro_lib.experiment.files.vocabulary import DATE_NAME, PRICE_FIELDS, TICKER_NAME, field_of, plain, split_field
+
+_NO_ASSET = re.compile(r"(.+ )?volume|volume .+|year|quarter|month|week|weekday|timestamp")
 
 
 @dataclass
@@ -141,10 +144,10 @@ def _asset_columns(table: Table, taken: list[int]) -> tuple[list[int], list[str]
             if not columns:
                 raise AmbiguousFileError("columns names only the dates. Add an asset to it.", "columns")
         else:
-            volumes = [column for column in numeric if plain(table.headers[column]) == "volume" and len(numeric) > 1]
-            if volumes:
-                table.record.caution(f"Left out {named(table.names[column] for column in volumes)}: not an asset.")
-            columns = data_columns(table, [*taken, *volumes])
+            extras = [column for column in numeric if _NO_ASSET.fullmatch(plain(table.headers[column]))]
+            if extras:
+                table.record.caution(f"Left out {named(table.names[column] for column in extras)}: not an asset.")
+            columns = data_columns(table, [*taken, *extras])
         if repeated := [
             name for name, count in Counter(table.headers[c] for c in columns).items() if name and count > 1
         ]:
@@ -159,13 +162,9 @@ def _asset_columns(table: Table, taken: list[int]) -> tuple[list[int], list[str]
     usable = data_columns(table, taken)
     field = _choose_field(table, [pairs[column] for column in usable])
     columns = [column for column in usable if plain(pairs[column][1]) == plain(field)]
-    if table.fields and not all(table.headers[column] for column in columns):  # merged cells name only their first
-        pairs = {c: (next(filter(None, table.headers[c:0:-1]), ""), field) for c in columns}
     names = distinct([pairs[column][0] or table.names[column] for column in columns])
     found = {pairs[column][0] for column in columns} | {""}
-    if others := dict.fromkeys(
-        pairs[column][0] for column in usable if column in pairs and pairs[column][0] not in found
-    ):
+    if others := dict.fromkeys(pairs[column][0] for column in usable if pairs[column][0] not in found):
         table.record.caution(f"Left out {named(others)}: no {quoted(field)} field.")
     kept = chosen(options.columns, names) if options.columns else range(len(names))
     return [columns[k] for k in kept], [names[k] for k in kept], field

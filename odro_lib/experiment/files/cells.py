@@ -4,6 +4,9 @@ import enum
 import re
 from collections.abc import Iterable
 
+import numpy as np
+import pandas as pd
+
 from odro_lib.experiment.files.dates import looks_like_date
 
 
@@ -83,6 +86,31 @@ def parse_number(cell: str, mark: str) -> tuple[float, bool] | None:
     if minuses > 1 or ("(" in dress) != (")" in dress):
         return None
     return -value if minuses else value, "%" in after or "％" in after
+
+
+def parse_column(cells: np.ndarray, mark: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """`parse_number` for many cells at once, with NaN kept. None where they must be read one by one.
+
+    With every digit turned into 1, a column has only a few shapes, and these give the signs.
+    """
+    present = ~pd.isna(cells)
+    text = "\n".join(map(str, cells[present])).encode()
+    if re.search(rb"(?m)^[^0-9\n]*+0[0-9]*+[^0-9\n%s]++[0-9]" % mark.encode(), text):  # 0,123 has no thousands
+        return None
+    dress = bytes(set(range(256)) - set(f"0123456789\n{mark}".encode()))
+    sizes = text.translate(bytes.maketrans(b",", b"."), dress).split(b"\n")
+    ones = text.translate(bytes.maketrans(b"023456789", b"1" * 9))
+    codes, shapes = pd.factorize(np.array(ones.split(b"\n"), dtype=object))
+    signs = np.empty((len(shapes), 2))
+    for position, shape in enumerate(shapes):
+        number = None if re.search(rb"1\.?[eEKMB]|[a-zA-Z]\.", shape) else parse_number(shape.decode(), mark)
+        if number is None:
+            return None
+        signs[position] = np.sign(number[0]), number[1]
+    values, percent = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    values[present] = np.fromiter(map(float, sizes), float) * signs[codes, 0]
+    percent[present] = signs[codes, 1]
+    return values, percent
 
 
 def mark_evidence(cells: Iterable[str]) -> tuple[int, int, list[str]]:

@@ -51,8 +51,7 @@ def _read_dates(table: Table, column: int, named_as_date: bool) -> tuple[np.ndar
     numbers, used = table.plain_numbers(column), [column]
     if numbers is not None:
         if len(parts := _calendar_columns(table)) > 1 and column in parts:
-            year, month, day = (*(table.numbers([part])[0][:, 0] for part in parts), 1)[:3]
-            numbers, used = 10_000 * year + 100 * month + day, parts
+            numbers, used = np.asarray(table.numbers(parts)[0] @ [10_000, 100, 1][: len(parts)] + 3 - len(parts)), parts
         if (found := dates_from_numbers(numbers, named_as_date)) is None:
             return None
         dates, blank = found[0], np.isnan(numbers)
@@ -152,7 +151,7 @@ def _identifies_rows(table: Table, column: int) -> bool:
 
 def complete_rows(missing: np.ndarray, names: Sequence[str], record: Record, noun: str = "row") -> np.ndarray:
     """Which rows have no missing value. The others are reported, with the columns that caused their loss."""
-    keep = ~missing.any(axis=1)
+    keep = np.asarray(~missing.any(axis=1))
     if keep.all():
         return keep
     counts = missing.sum(axis=0)

@@ -187,7 +187,9 @@ def dates_from_numbers(numbers: np.ndarray, named_as_date: bool) -> tuple[np.nda
             if named_as_date or not np.isnan(days).any():
                 return _as_dates(np.array([*days, np.nan])[codes]), form
     daily = whole and monotone and len(steps) >= 10 and np.median(abs(steps)) in (1, 7, 30, 30.5, 31)
-    scales = [("spreadsheet day numbers", 10_000, 80_000, 86_400e6, 25_569)] if named_as_date or daily else []
+    scales: list[tuple[str, float, float, float, float]] = []
+    if named_as_date or daily:
+        scales += [("spreadsheet day numbers", 10_000, 80_000, 86_400e6, 25_569)]
     if named_as_date:
         scales += [("Unix seconds", 1e8, 5e9, 1e6, 0), ("Unix milliseconds", 1e11, 5e12, 1e3, 0)]
     for form, least, most, microseconds, origin in scales:

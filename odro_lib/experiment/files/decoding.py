@@ -23,20 +23,29 @@ def decode(data: bytes, options: ReadOptions, record: Record) -> str:
     except ValueError:
         if options.encoding or encoding != "utf-8":
             raise AmbiguousFileError(f"The file is not {encoding} text. Set encoding to another.", "encoding") from None
-        encoding = _code_page(data)
+        encoding = _legacy_encoding(data)
         text = data.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace")
-        record.caution(f"The text is not UTF-8, and was read as {encoding}. If names look wrong, set encoding.")
+        record.caution(f"The text is not valid UTF-8, and was read as {encoding}. If names look wrong, set encoding.")
     if "\ufffd" not in text:
         record.guesses["encoding"] = encoding
     text = text.rstrip("\0")
     if "\0" in text:
-        raise InputError("The file is not text. Save the table as CSV or xlsx.")
-    for character in _INVISIBLE:
-        text = text.replace(character, "")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"The file is not text: line {line} has a zero byte. Save the table as CSV or xlsx.")
+    text = tidy(text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise InputError("The file is empty. Choose another.")
+    return text
+
+
+def tidy(text: str) -> str:
+    """Without invisible marks, and with full-width digits as plain ones."""
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    if not text.isascii() and re.search("[０-９]", text):
+        text = text.translate(str.maketrans("０１２３４５６７８９．－＋／", "0123456789.-+/"))
     return text
 
 
@@ -51,8 +60,11 @@ def _unicode_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def _code_page(data: bytes) -> str:
+def _legacy_encoding(data: bytes) -> str:
     """A few accents among Latin letters are too little for a detector, and are most often Western European."""
+    start = data[:200_000].decode(errors="replace")
+    if 0 < 5 * start.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", start)):
+        return "utf-8"  # with a stray byte
     lines = [line for line in data[:200_000].splitlines()[:2000] if not line.isascii()]
     if re.search(rb"[\x80-\xff]{3}", sample := b"\n".join(lines[:50])):
         from charset_normalizer import from_bytes

@@ -111,7 +111,7 @@ def _guess_label_column(table: Table, taken: list[int]) -> tuple[int, bool]:
         holding = [column for column in free if label_of(wanted) in classes[column] and len(classes[column]) < 50]
         binary = [column for column in binary if column in holding] or holding
     if len(binary) == 1:
-        return binary[0], binary[0] in (free[0], free[-1])
+        return binary[0], not by_name and (binary[0] == free[-1] or (binary[0] == free[0] and not table.has_header))
     # In a very short table, a measurement too can have only two values.
     likely = [c for c in binary if table.kinds[c] is Cell.TEXT or classes[c] in ({0, 1}, {-1, 1})] or binary
     ends = [column for column in likely if column in (free[0], free[-1])]

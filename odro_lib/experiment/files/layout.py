@@ -1,32 +1,21 @@
-"""Where the table is among titles, footers and other tables, and what its columns are called."""
+"""Where the table is among titles, footers and other tables."""
 
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass, field
 
 from odro_lib.core.errors import InputError
-from odro_lib.experiment.files.cells import Cell, classify, is_missing, parse_number
+from odro_lib.experiment.files.cells import Cell, classify, is_missing
 from odro_lib.experiment.files.dialect import VALUES, Lines, spread
+from odro_lib.experiment.files.header import Layout, read_header
 from odro_lib.experiment.files.options import AmbiguousFileError, ReadLimits, ReadOptions
 from odro_lib.experiment.files.reading import Record, counted, listed, quoted
 from odro_lib.experiment.files.size import check_raw_width
-from odro_lib.experiment.files.vocabulary import DATE_NAME, SUMMARY, UNIT, field_of, plain
+from odro_lib.experiment.files.vocabulary import SUMMARY, plain
 
 _MOST_TEXT_LINES = 20_000
 _MOST_TABLES = 200
 _EDGE = 60  # lines at each end of a table that may turn out to be titles or footers
-
-
-@dataclass
-class Layout:
-    """`rows` index the lines of data. `fields` is the other level of a header like Close over AAPL."""
-
-    rows: list[int]
-    kinds: list[Cell]
-    names: list[str] = field(default_factory=list)
-    fields: list[str] = field(default_factory=list)
-    title: str = ""
 
 
 def find_layout(lines: Lines, options: ReadOptions, limits: ReadLimits, record: Record) -> Layout:
@@ -42,7 +31,7 @@ def find_layout(lines: Lines, options: ReadOptions, limits: ReadLimits, record: 
 
     start = tables[number - 2].rows[-1] + 1 if number > 1 else 0
     above = _filled(lines, start, layout.rows[0])
-    used = [] if (options.header or "").lower() == "none" else _read_header(lines, layout, above, header)
+    used = [] if (options.header or "").lower() == "none" else read_header(lines, layout, above, header)
     record.guesses["header"] = str(used[0] + 1) if used else "none"
     titles = [index for index in above if index not in used]
     layout.title = " ".join(lines.text[index] for index in titles[-_EDGE:])
@@ -121,7 +110,7 @@ def _runs(lines: Lines, values: list[int], texts: set[int]) -> list[list[int]]:
         return []
     runs: list[list[int]] = [[]]
     start = 0
-    header = [lines.text[index] for index in range(values[0]) if index in texts]
+    header = [lines.text[index] for index in _filled(lines, 0, values[0])]
     for end in [k for k in range(1, len(values)) if values[k] - values[k - 1] > 1]:
         runs[-1] += values[start:end]
         start, before, after = end, values[end - 1], values[end]
@@ -154,13 +143,12 @@ def _trim(lines: Lines, run: list[int], texts: set[int], options: ReadOptions) -
     first, last = 0, len(run)
     while last > max(first, len(run) - _EDGE) and _is_footer(lines.cells(run[last - 1]), kinds):
         last -= 1
-    if options.header is None:
-        while first < min(last - 1, _EDGE):
-            index = run[first]
-            named = index - 1 in texts and sum(map(bool, lines.cells(index - 1))) >= max(len(kinds) - 1, 2)
-            if not _is_heading(lines.cells(index), lines.cells(run[first + 1]), kinds, named):
-                break
-            first += 1
+    while first < min(last - 1, _EDGE):
+        index = run[first]
+        named = index - 1 in texts and sum(map(bool, lines.cells(index - 1))) >= max(len(kinds) - 1, 2)
+        if not _is_heading(lines.cells(index), lines.cells(run[first + 1]), kinds, named or bool(options.header)):
+            break
+        first += 1
     rows = run[first:last]
     return Layout(rows, kinds if len(rows) in (0, len(run)) else _column_kinds(lines, rows))
 
@@ -194,15 +182,15 @@ def _is_footer(cells: list[str], kinds: list[Cell]) -> bool:
     return classify(cells[key]) is Cell.TEXT and (sparse or kinds[key] is Cell.DATE or " " in cells[key])
 
 
-def _is_heading(cells: list[str], following: list[str], kinds: list[Cell], under_names: bool) -> bool:
+def _is_heading(cells: list[str], following: list[str], kinds: list[Cell], header_found: bool) -> bool:
     if (key := _key_column(kinds)) is None:
         return False
     found = [classify(cell) for cell in cells[: len(kinds)]] + [Cell.BLANK] * (len(kinds) - len(cells))
     numeric = [column for column, kind in enumerate(kinds) if kind is Cell.NUMBER and found[column] is not Cell.BLANK]
     wrong = sum(found[column] is not Cell.NUMBER for column in numeric)
     if kinds[key] is Cell.DATE:
-        return found[key] is Cell.TEXT or (found[key] is not Cell.DATE and not under_names)
-    if under_names:
+        return found[key] is Cell.TEXT or (found[key] is not Cell.DATE and not header_found)
+    if header_found:
         return wrong > len(numeric) / 2
     if wrong or (len(cells) < len(kinds) and found[0] is Cell.TEXT):
         return True
@@ -230,91 +218,6 @@ def _real_tables(tables: list[Layout]) -> list[Layout]:
         if size(table) >= min(40, size(main) / 2)
         and (table.kinds[0] is not Cell.TEXT or main.kinds[0] is Cell.TEXT or len(table.rows) > _EDGE)
     ]
-
-
-def _read_header(lines: Lines, layout: Layout, above: list[int], forced: int | None) -> list[int]:
-    """Set the names of the layout. Returns the lines of the header, with that of the names first."""
-    width = len(layout.kinds)
-    data = [column for column, kind in enumerate(layout.kinds) if kind is not Cell.BLANK]
-    candidates = [*above[-4:], *([forced] if forced is not None and forced not in above[-4:] else [])]
-    rows = {index: _header_cells(lines, index, layout) for index in candidates}
-    body = data[1:] or data
-
-    def filled(index: int) -> list[str]:
-        return [rows[index][column] for column in body if column < len(rows[index]) and rows[index][column]]
-
-    def is_fields(index: int) -> bool:
-        return sum(field_of(cell) is not None for cell in filled(index)) > len(filled(index)) / 2
-
-    def merit(index: int) -> tuple[bool, ...]:
-        names = filled(index)
-        units = all(UNIT.fullmatch(name) for name in names)
-        return not units, lines.text[index][0] != "#", len(names) == len(body), len(set(names)) == len(names)
-
-    full = [index for index in rows if filled(index) and len(filled(index)) >= len(body) / 2]
-    full = [index for index in full if len(rows[index]) <= width or not any(rows[index][width:]) or index == above[-1]]
-    if forced is None and not full:
-        if (
-            above
-            and len(names := [cell for cell in rows[above[-1]] if cell]) > 1
-            and DATE_NAME.fullmatch(plain(names[0]))
-        ):
-            raise _misfit(above[-1], len(names), width)
-        return []
-    chosen = forced if forced is not None else max(reversed(full), key=merit)
-    used, names = [chosen], rows[chosen]
-    if len(names) <= max(data, default=0) and lines.separator != "\t" or len(names) > width and lines.separator == " ":
-        raise _misfit(chosen, len(names), width)
-    layout.names = names + [""] * (width - len(names))
-
-    near = [index for index in rows if index != chosen and abs(index - chosen) <= 2 and filled(index)]
-    near = [index for index in near if len(rows[index]) >= width or lines.separator == "\t"]
-    levels = [index for index in near if is_fields(index) != is_fields(chosen)]
-    levels = [index for index in levels if not all(UNIT.fullmatch(cell) for cell in filled(index))]
-    if levels:
-        other = _fill_merged(rows[levels[-1]], len(layout.names))
-        if is_fields(chosen):
-            first = layout.names[0]
-            layout.names, layout.fields = [first, *other[1:]], layout.names
-        else:
-            layout.fields = other
-        used.append(levels[-1])
-    for index in rows:  # pandas names the index on a line of its own
-        if index > chosen and width > 1 and rows[index][0] and not any(rows[index][1:]):
-            if layout.fields or not layout.names[0]:
-                layout.names[0] = rows[index][0]
-                used.append(index)
-    return used
-
-
-def _header_cells(lines: Lines, index: int, layout: Layout) -> list[str]:
-    cells = [" ".join(cell.split()) for cell in lines.cells(index)] or [""]
-    if cells[0] == "#" and lines.separator == " " and len(cells) > 1:
-        del cells[0]
-    cells = [cell[1:] if re.match("'[-=+@]", cell) else cell for cell in [cells[0].removeprefix("# "), *cells[1:]]]
-    # R and aligned text leave out the name of the first column.
-    if len(cells) == len(layout.kinds) - 1 and layout.kinds[-1] is not Cell.BLANK and cells[0]:
-        keys = [lines.cells(row)[0] for row in layout.rows[:20]]
-        numbers = [int(key) for key in keys if key.isdecimal() and len(key) < 10]
-        ordered = len(numbers) == len(keys) and numbers == sorted(set(numbers))
-        is_key = ordered or not any(parse_number(key, ".") for key in keys)
-        spaced = len(cells) > 1 or " " not in cells[0]
-        if is_key and spaced and not DATE_NAME.fullmatch(plain(cells[0])):
-            return ["", *cells]
-    return cells
-
-
-def _fill_merged(cells: list[str], width: int) -> list[str]:
-    cells = ["", *cells[1:width], *[""] * (width - len(cells))]
-    return list(itertools.accumulate(cells, lambda last, cell: cell or last))
-
-
-def _misfit(index: int, names: int, width: int) -> AmbiguousFileError:
-    return AmbiguousFileError(
-        f"Line {index + 1} has {counted(names, 'name')}, but the rows have {counted(width, 'cell')}. "
-        "Put quotes around cells that hold the separator, or set header or separator.",
-        "header",
-    )
 
 
 def _report_skipped(lines: Lines, skipped: list[int], where: str, record: Record) -> None:

@@ -13,12 +13,13 @@ from odro_lib.experiment.files.options import AmbiguousFileError, ReadLimits, Re
 from odro_lib.experiment.files.reading import Reading, Record, counted, quoted
 from odro_lib.experiment.files.size import check_cells, check_columns
 
-_ROW = re.compile(r"\s*([-+−]?[\d.]+(e[-+]?\d+)?|[^\W\d][\w-]*)\s+(qid:\d+\s+)?\d+:[^\s:;|]+(\s+\d+:|\s*$|\s*#)")
+_ROW = re.compile(r"\s*([-+−]?[\d.]+(e[-+]?\d+)?|[^\W\d][\w-]*)\s+(qid:\d+\s+)?\d+:[^\s:;,|]+(\s+\d+:|\s*$|\s*#)")
+_BARE = re.compile(r"\s*+[-+.\w]*+\s*(#.*)?")  # a label alone, a comment or nothing
 _MOST_INDEX = 2**31 - 2
 
 
 def is_libsvm(text: str) -> bool:
-    lines = [line for line in text[:200_000].split("\n")[:200] if len(line.split("#")[0].split()) > 1]
+    lines = [line for line in text[:200_000].split("\n")[:200] if not _BARE.fullmatch(line[:200])]
     return sum(bool(_ROW.match(line)) for line in lines) >= max(len(lines) / 2, 1)
 
 

@@ -65,9 +65,10 @@ def _is_level(column: np.ndarray) -> bool:
     if len(column) < 2:
         return bool(column.min() > 0)
     middle = np.median(column)
-    if column.min() < 0 and (middle < 1 or (column < 0).mean() > 0.25):
-        return False
-    return bool(middle > 0 and np.median(np.abs(np.diff(column))) < (0.1 if column.min() < 0 else 0.35) * middle)
+    if column.min() >= 0:
+        return bool(np.median(np.abs(np.diff(column))) < 0.35 * middle)
+    positive = column[column > 0]  # a few prices may be faulty
+    return bool(middle > 1 and len(positive) >= 0.75 * len(column) and np.median(abs(np.diff(positive))) < 0.1 * middle)
 
 
 def _persistence(column: np.ndarray) -> float:

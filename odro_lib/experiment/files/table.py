@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -10,9 +11,17 @@ import numpy as np
 import pandas as pd
 
 from odro_lib.core.errors import InputError
-from odro_lib.experiment.files.cells import MISSING_SPELLINGS, Cell, classify, is_missing, mark_evidence, parse_number
+from odro_lib.experiment.files.cells import (
+    MISSING_SPELLINGS,
+    Cell,
+    classify,
+    is_missing,
+    mark_evidence,
+    parse_column,
+    parse_number,
+)
 from odro_lib.experiment.files.dialect import Lines, spread
-from odro_lib.experiment.files.layout import Layout
+from odro_lib.experiment.files.header import Layout
 from odro_lib.experiment.files.options import AmbiguousFileError, ReadLimits, ReadOptions
 from odro_lib.experiment.files.reading import Record, counted, distinct, find, listed, quoted
 from odro_lib.experiment.files.size import check_cells
@@ -101,22 +110,24 @@ class Table:
 
     def _choose_mark(self, lines: Lines, layout: Layout) -> tuple[str, dict[int, str]]:
         """The decimal mark, and a cell for each column that cannot be read until the user gives the mark."""
-        decimal, doubt = self.options.decimal, {}
+        decimal = self.options.decimal
+        doubt: dict[int, str] = {}
         numeric = [column for column, kind in enumerate(layout.kinds) if kind in (Cell.NUMBER, Cell.BLANK)]
         count = max(2000 // self.width, 10)
         for rows in () if decimal else (spread(layout.rows, count), spread(layout.rows, 50 * count)):
             columns = list(itertools.zip_longest(*map(lines.cells, rows), fillvalue=""))
             evidence = {column: mark_evidence(columns[column]) for column in numeric if column < len(columns)}
-            points, commas = (sum(found[side] for found in evidence.values()) for side in (0, 1))
+            points, commas = sum(found[0] for found in evidence.values()), sum(found[1] for found in evidence.values())
             if points or commas:
                 decimal, doubt = "comma" if commas > points else "point", {}
                 break
-            # 1.234 is doubtful only where semicolons hint at a country that writes thousands so.
+            # 1.234 is doubtful only where the file hints at a country that writes thousands so.
+            dotted_dates = any(re.fullmatch(r"\d+\.\d\d?\.\d+", cells[0]) for cells in columns)
             doubt = {
                 column: cell
                 for column, found in evidence.items()
                 for cell in found[2]
-                if "," in cell or (self._separator == ";" and self.width > 1)
+                if "," in cell or (self.width > 1 and (self._separator == ";" or dotted_dates))
             }
         self._mark_is_known = decimal is not None
         if not doubt:
@@ -161,6 +172,8 @@ class Table:
         return Cell.BLANK
 
     def _undress(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        if self._mark_is_known and (quick := parse_column(self._columns[column], self._mark)) is not None:
+            return quick
         codes, texts = self.text(column)
         parsed = [parse_number(text, self._mark) for text in texts]
         for position, text in enumerate(texts):

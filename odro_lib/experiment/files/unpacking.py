@@ -58,8 +58,7 @@ def unpack(data: bytes, options: ReadOptions, limits: ReadLimits, record: Record
             elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
                 archive = zipfile.ZipFile(io.BytesIO(data))
                 if "xl/workbook.xml" in archive.namelist():
-                    check_bytes(sum(part.file_size for part in archive.infolist()), limits.max_unpacked_bytes, True)
-                    return data, True
+                    return data if limits.max_unpacked_bytes is None else _repacked(archive, limits), True
                 data = _from_zip(archive, options, limits, record)
             elif data[257:262] == b"ustar":
                 with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as tar:
@@ -87,7 +86,20 @@ def _drain(stream: Any, limits: ReadLimits) -> bytes:
 def _from_zip(archive: zipfile.ZipFile, options: ReadOptions, limits: ReadLimits, record: Record) -> bytes:
     if {"mimetype", "[Content_Types].xml"} & set(archive.namelist()):
         raise InputError("This is an office document other than xlsx. Save the table as CSV or xlsx.")
-    member = archive.getinfo(_choose([name for name in archive.namelist() if name[-1:] != "/"], options, record))
+    name = _choose([name for name in archive.namelist() if name[-1:] != "/"], options, record)
+    return _extract(archive, archive.getinfo(name), limits)
+
+
+def _repacked(archive: zipfile.ZipFile, limits: ReadLimits) -> bytes:
+    """The workbook with no compression. openpyxl would expand a part whole, whatever size the part declares."""
+    check_bytes(sum(part.file_size for part in archive.infolist()), limits.max_unpacked_bytes, unpacked=True)
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, _extract(archive, archive.getinfo(name), limits))
+    return content.getvalue()
+
+
+def _extract(archive: zipfile.ZipFile, member: zipfile.ZipInfo, limits: ReadLimits) -> bytes:
     check_bytes(member.file_size, limits.max_unpacked_bytes, unpacked=True)
     # zipfile puts no bound on what one read of the other methods expands to.
     methods = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)

@@ -15,7 +15,7 @@ INDEX_NAME = re.compile(r"unnamed \d+|index|idx|level 0|row|row ?names?|no|nr|n|
 ID_NAME = re.compile(r"(?i:(.*[ _.-])?id|id[ _](number|no)|sample code number)|.*[a-z](Id|ID)")
 LABEL_NAME = re.compile(r"(class )?labels?|class(es)?|target|y|outcome|diagnosis|response|klasse|classe|clase")
 SUMMARY = re.compile(r"(grand |sub ?)?total|sum|summe|gesamt|mean|average|avg|median|min|max|std|stdev|count")
-UNIT = re.compile(r"(?i)[(\[].*[)\]]|(in )?(%|percent|[$€£]|usd|eur|gbp|chf|jpy)")
+UNIT = re.compile(r"(?i)[(\[].*[)\]]|-+|=+|(in )?(%|percent|[$€£]|usd|eur|gbp|chf|jpy)")
 
 # The fields that can stand for an asset, best first.
 PRICE_FIELDS = {

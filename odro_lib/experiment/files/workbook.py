@@ -10,6 +10,7 @@ from typing import Any
 
 from odro_lib.core.errors import InputError
 from odro_lib.experiment.files.cells import Cell, classify
+from odro_lib.experiment.files.decoding import tidy
 from odro_lib.experiment.files.options import ReadLimits, ReadOptions
 from odro_lib.experiment.files.reading import Record, find, named, quoted
 from odro_lib.experiment.files.size import check_cells, check_lines, check_raw_width
@@ -25,7 +26,7 @@ def sheet_text(data: bytes, options: ReadOptions, limits: ReadLimits, record: Re
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheet = _choose(book.worksheets, options, limits, record)
-            return "\n".join("\t".join(row) for row in _rows(sheet, limits))
+            return tidy("\n".join("\t".join(row) for row in _rows(sheet, limits)))
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
