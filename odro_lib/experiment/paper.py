@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from odro_lib.core.checks import Array
 from odro_lib.experiment.plan import Plan
 from odro_lib.experiment.result import Result
 from odro_lib.experiment.settings import METHODS, Settings
 from odro_lib.experiment.simulation import Folder, Progress, run_plans
+from odro_lib.experiment.sources import as_data
+from odro_lib.experiment.sweeps import score
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COMPRESSED = ("compressed", "compressed_subgradient")
 _CURVES = ("in_sample", "out_of_sample", "seconds", "cumulative_seconds")
+_REGRETS = ("regret", "bound", "run_bound")
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,11 @@ DESIGNS = {
             test_size=8300,
             radius=0.16,
             decay=0.02,
+            time_limit=20,
         ),
         full_radius=0.15,
         full_decay=0.25,
-        full_repetitions=10,
+        full_repetitions=30,
     ),
 }
 QUICK: dict[str, dict[str, Any]] = {
@@ -57,7 +61,7 @@ QUICK: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`runs` gives each method's result. `regret` has the compressed methods beside full DRO at their own radius."""
+    """`runs` gives each method's result. `regret` has the compressed method beside full DRO at the same radius."""
 
     runs: dict[str, Result]
     regret: Result
@@ -80,32 +84,40 @@ class Reproduction:
         """All that the figure draws: a mean and its interval for each metric, method and checkpoint."""
         import pandas as pd
 
-        bands = {(name, method): run.band(method, name) for method, run in self.runs.items() for name in _CURVES}
-        bands |= {("confidence", method): run.confidence(method) for method, run in self.runs.items()}
-        for name in ("regret", "bound", "run_bound"):
-            bands |= {(name, method): self.regret.band(method, name) for method in _COMPRESSED}
-        frames = [
-            pd.DataFrame(
-                {"metric": name, "method": method, "t": self.regret.times, "mean": mean, "low": lo, "high": hi}
-            )
-            for (name, method), (mean, lo, hi) in bands.items()
-        ]
-        optimum = {"metric": "out_of_sample", "method": "optimum", "t": self.regret.times, "mean": self.regret.optimum}
-        return pd.concat([*frames, pd.DataFrame(optimum)], ignore_index=True)
+        def curve(metric: str, method: str, run: Result, *values: Array) -> "pd.DataFrame":
+            columns = dict(zip(("mean", "low", "high"), values, strict=False))
+            return pd.DataFrame({"metric": metric, "method": method, "t": run.times} | columns)
+
+        runs, regret = self.runs.items(), self.regret
+        return pd.concat(
+            [
+                *(curve(name, method, run, *run.band(method, name)) for method, run in runs for name in _CURVES),
+                *(curve("confidence", method, run, *run.confidence(method)) for method, run in runs),
+                *(curve(name, "compressed", regret, *regret.band("compressed", name)) for name in _REGRETS),
+                curve("out_of_sample", "optimum", regret, regret.optimum),
+            ],
+            ignore_index=True,
+        )
 
     def summary(self) -> "pd.DataFrame":
-        """Each method at the last checkpoint, with the solves that hit the time limit over the whole run."""
+        """Each method at the last checkpoint, with the solves that hit the time limit over the whole run.
+
+        The subgradient methods solve exactly at the last checkpoint, so only the `late` columns, which are means over
+        the last tenth of the run, tell their values from those of the exact methods.
+        """
         import numpy as np
         import pandas as pd
 
         final = (
             self.curves().query(f"t == {self.regret.times[-1]}").pivot(index="method", columns="metric", values="mean")
         )
-        table = final.loc[[*self.runs, "optimum"], [*_CURVES, "confidence", "regret", "bound", "run_bound"]]
+        table = final.loc[[*self.runs, "optimum"], [*_CURVES, "confidence", *_REGRETS]]
         extras = {}
         for method, run in self.runs.items():
-            limited = run.values(method, "time_limited") == 1
+            limited, late = run.values(method, "time_limited") == 1, score(run, method)
             extras[method] = {
+                "late_out_of_sample": late["out_of_sample"],
+                "late_confidence": late["confidence"],
                 "repetitions": run.plan.repetitions,
                 "accuracy": run.values(method, "accuracy")[:, -1].mean(),
                 "time_limited_share": limited.mean(),
@@ -118,13 +130,18 @@ class Reproduction:
 def reproduce(
     design: Design, data: Any, workers: int | None, scheduler: str | None, store: Folder, progress: Progress | None
 ) -> Reproduction:
-    compressed = Plan(design.settings.replace(methods=(*_COMPRESSED, "clustered_saa")), data)
-    fewer = design.settings.replace(repetitions=design.full_repetitions)
-    full = fewer.replace(radius=design.full_radius, decay=design.full_decay, methods=("dro", "dro_subgradient", "saa"))
-    plans = [
-        Plan(full, compressed.data),
-        Plan(fewer.replace(methods=(*_COMPRESSED, "dro")), compressed.data),
-        compressed,
+    on_atoms = design.settings
+    fewer = on_atoms.replace(repetitions=design.full_repetitions)
+    on_all_data = fewer.replace(radius=design.full_radius, decay=design.full_decay)
+    # Scored only where they have just solved exactly, the subgradient methods would look like the exact ones.
+    often = max(on_atoms.checkpoints, 2 * on_atoms.T // (on_atoms.anchor_every or on_atoms.T))
+    wanted = [
+        fewer.replace(methods=("compressed", "dro")),
+        on_all_data.replace(methods=("dro", "saa")),
+        on_all_data.replace(methods=("dro_subgradient",), checkpoints=often),
+        on_atoms.replace(methods=("compressed", "clustered_saa")),
+        on_atoms.replace(methods=("compressed_subgradient",), checkpoints=often),
     ]
-    on_all_data, regret, on_atoms = run_plans(plans, workers, scheduler, store, progress)
-    return Reproduction({name: on_atoms if name in on_atoms.methods else on_all_data for name in METHODS}, regret)
+    data = as_data(data, on_atoms)
+    regret, *runs = run_plans([Plan(each, data) for each in wanted], workers, scheduler, store, progress)
+    return Reproduction({name: run for name in METHODS for run in runs if name in run.methods}, regret)
