@@ -33,7 +33,7 @@ export function baseLayout(size, xaxis, yaxis, margin = {}) {
 }
 
 function ticksFor(pixels, each) {
-  return Math.max(3, Math.min(8, Math.round(pixels / each)));
+  return Math.max(4, Math.min(8, Math.round(pixels / each)));
 }
 
 /** [lowest, highest] of the known values, or null. */

@@ -56,7 +56,7 @@ export function confidenceFigure(view, size) {
 export function regretFigure(view, size) {
   const { run } = view;
   const chart = new Chart(view, size, ".3~g");
-  const bounded = Object.keys(run.methods).filter((method) => isCompressed(method) && view.methods.includes(method));
+  const bounded = boundedMethods(view);
   for (const method of view.methods.filter((each) => each !== "dro" && !each.endsWith("saa"))) {
     chart.band(method, "regret", 0.14).line(method, "regret", "regret");
   }
@@ -93,6 +93,11 @@ export function isCompressed(method) {
   return method.startsWith("compressed");
 }
 
+/** The methods on show that have a bound. The terms that are drawn are those of the last. */
+export function boundedMethods({ run, methods }) {
+  return Object.keys(run.methods).filter((method) => isCompressed(method) && methods.includes(method));
+}
+
 /** The terms of a method's bound at a checkpoint as [name, value], largest first. */
 export function termsAt(run, method, index) {
   const terms = Object.keys(run.terms).map((term) => [term, run.at(method, term, index)]);
@@ -110,7 +115,7 @@ function drawTerms(chart, method) {
   const largest = extent([run.curve(method, "bound")])?.[1] ?? 0;
   const terms = Object.keys(run.terms).filter((term) => run.curve(method, term).some((value) => value > 1e-4 * largest));
   return terms.map((term) => {
-    const y = run.curve(method, term);
+    const y = run.curve(method, term).map((value) => (value > 1e-4 * largest ? value : null));
     const line = { color: TERM_COLOUR, width: 1.3 };
     chart.drawn.push(y.map((value) => (value > 1e-3 * largest ? value : null)));
     chart.trace({ meta: `${method}.${term}`, name: run.terms[term], ...chart.sofar(y), line, hoverinfo: "skip" });
@@ -193,8 +198,9 @@ class Chart {
       else if (!follows) {
         const last = curve.findLastIndex((value, index) => value !== null && run.times[index] <= this.view.run.length);
         const text = curve.map((_, index) => (index === last ? ` ${letter}` : ""));
+        const crowded = name === "regret" && this.view.show.has("terms"); // their names take the margin
         const font = { color: MUTED, weight: 700 };
-        Object.assign(trace, { mode: "lines+text", text, textposition: "middle right", textfont: font });
+        Object.assign(trace, { mode: "lines+text", text, textposition: crowded ? "top left" : "middle right", textfont: font });
         trace.cliponaxis = false;
       }
       this.drawn.push(curve);

@@ -145,9 +145,9 @@ function evidenceFigure(size, x, y, chosen, xaxis, yaxis) {
 }
 
 function radiusFigure({ radii, radius }, values, size, yaxis) {
-  const range = [Math.log10(radii[0]) - 0.12, Math.log10(radii.at(-1)) + 0.12];
-  const xaxis = { type: "log", range, tickvals: radii, ticktext: radii.map(String), title: { text: "Radius" } };
-  const figure = evidenceFigure(size, radii.slice(0, values.length), values, radius, xaxis, yaxis);
+  const names = radii.map(String);
+  const xaxis = { type: "category", categoryarray: names, range: [-0.5, names.length - 0.5], dtick: 1, title: { text: "Radius" } };
+  const figure = evidenceFigure(size, names.slice(0, values.length), values, String(radius), xaxis, yaxis);
   figure.layout.margin.b += size.font;
   return figure;
 }

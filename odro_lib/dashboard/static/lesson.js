@@ -44,6 +44,7 @@ export class Lessons {
     };
     const actions = [button(`Try ${lesson.move_phrase}`, move), flip, button("End lesson", () => this.choose(""))];
     this.card.replaceChildren(el("h2", {}, lesson.title), el("div", {}, actions), text);
+    this.card.scrollIntoView({ block: "nearest" });
   }
 
   /** Mark the control to move, and unfold it. */

@@ -21,7 +21,7 @@ const pictureTitle = (run, other) => (run && other && run.contrast([other])) || 
 export const PANELS = {
   clusters: {
     title: ({ run }) => pictureTitle(run, run?.beside),
-    key: ({ show }) => [[null, show.has("adversary") ? "arrows: where the worst case moves the mass" : "the stream, and its atoms sized by weight"]],
+    key: ({ show }) => [[null, show.has("adversary") ? "arrows: where the adversary moves mass" : "the stream, and its atoms sized by weight"]],
     toggles: ["adversary", "balls"],
     figure: clustersFigure,
   },
@@ -51,7 +51,7 @@ export const PANELS = {
   },
   time: {
     title: () => "Time per solve",
-    key: () => [[null, "median seconds at each checkpoint"]],
+    key: () => [[null, "median seconds, clustering included"]],
     when: (view) => view.show.has("time"),
     figure: timeFigure,
   },

@@ -30,15 +30,18 @@ export class Plot {
     const values = JSON.stringify([data, dots?.x.length, dots?.x[0]]);
     const shape = JSON.stringify([layout, data.map((trace) => [trace.type, trace.meta, trace.mode, trace.name])]);
     if (values === this.values && shape === this.shape) return;
-    const onlyValues = shape === this.shape && data.every((trace) => trace.type === "scatter");
+    // The quick way leaves the axes as they are, so it is only for a figure that fixes its own range.
+    const onlyValues = shape === this.shape && layout.yaxis.range && data.every((trace) => trace.type === "scatter");
     Object.assign(this, { values, shape });
     if (dots) this.paint(dots, layout);
     // Plotly writes into the layout that it is given, whose ranges belong to the run.
     if (!onlyValues) return void window.Plotly.react(this.graph, data, structuredClone(layout), PLOT_CONFIG);
     this.busy = true;
+    this.graph.setAttribute("aria-busy", true);
     window.Plotly.animate(this.graph, { data }, TRACES_ONLY).finally(() => {
       const { next } = this;
       Object.assign(this, { busy: false, next: null });
+      this.graph.removeAttribute("aria-busy");
       if (next) this.draw(next);
     });
   }

@@ -1,9 +1,10 @@
 // One sentence on what the run shows at the play head.
-import { isCompressed, termsAt } from "./curves.js";
+import { boundedMethods, isCompressed, termsAt } from "./curves.js";
 import { el, figures, percent } from "./dom.js";
 
 /** Text and <b> elements. Whatever is not computed yet is left out. */
-export function sentenceOf({ run, head, show }) {
+export function sentenceOf(view) {
+  const { run, head, show } = view;
   const at = (method, name) => run.at(method, name, head);
   const { lead } = run;
   if (at(lead, "in_sample") === null || at(lead, "out_of_sample") === null) return [];
@@ -26,12 +27,13 @@ export function sentenceOf({ run, head, show }) {
   if (regret !== null && isCompressed(lead)) {
     parts.push(", and the average regret is ", bold(figures(regret, 2)));
     const other = rivalOf(run, head);
-    const [largest] = termsAt(run, lead, head);
-    if (other) parts.push(", against ", bold(figures(other.regret, 2)), ` with ${other.name}`);
-    if (show.has("terms") && largest) {
-      const share = percent(largest[1] / at(lead, "bound"));
-      parts.push(`, with ${share} of the paper's bound from “${run.terms[largest[0]]}”`);
-    } else if (!other && at(lead, "run_bound") !== null) parts.push(`, under a bound of ${figures(at(lead, "run_bound"), 2)}`);
+    const bounded = boundedMethods(view).at(-1);
+    const [largest] = termsAt(run, bounded, head);
+    if (show.has("terms") && largest && at(bounded, "bound") !== null) {
+      const [share, whose] = [percent(largest[1] / at(bounded, "bound")), bounded === "compressed" ? "paper's" : "subgradient"];
+      parts.push(`, with ${share} of the ${whose} bound from “${run.terms[largest[0]]}”`);
+    } else if (other) parts.push(", against ", bold(figures(other.regret, 2)), ` with ${other.name}`);
+    else if (at(lead, "run_bound") !== null) parts.push(`, under a bound of ${figures(at(lead, "run_bound"), 2)}`);
   }
   if (at(lead, "gap") > 0) parts.push("; the time limit left a gap of up to ", bold(figures(at(lead, "gap"), 2)));
   const invitation = head === 0 ? [" ", el("b", { class: "odro-invitation" }, `Press Play to stream ${run.length} more points.`)] : [];

@@ -14,7 +14,7 @@ export function queryOf(stage, hidden) {
 }
 
 export function openShare(stage, page, hidden) {
-  const link = copyable("Link to this run", 3);
+  const link = copyable("Link to this run", 4);
   const groups = [...Object.entries({ ...page.labels, ...HIDEABLE_TOOLS }).map(([name, label]) => [[name], label])];
   groups.splice(Object.keys(page.labels).length, 0, [page.folded, "Problem, data and solver"]);
   const chosen = new Set(hidden);

@@ -31,6 +31,7 @@ class LivePage {
     root.dataset.state = "starting";
     root.dataset.lmSuppressShortcuts = "true"; // in JupyterLab, keys pressed here are not the notebook's commands
     root.addEventListener("click", ({ target }) => target.matches(".odro-open-upload") && this.uploader.open());
+    root.addEventListener("click", ({ target }) => target.matches(".odro-fold summary") && revealFold(target));
     this.stopWatching = watchControls(root, () => this.lessons.highlight());
     this.listener = (message, buffers) => this.receive(message, buffers);
     model.on("msg:custom", this.listener);
@@ -120,7 +121,8 @@ class LivePage {
 
   drawState() {
     const { run, player, progress } = this.stage;
-    const { state, warming } = this.state;
+    const { warming } = this.state;
+    const state = run?.id > this.state.run ? "computing" : this.state.state; // a run's first frames precede its state
     const ready = run && window.Plotly;
     if (state === "failed" && player.playing && player.head >= player.available - 1) player.pause();
     this.root.dataset.state = ready || state === "failed" ? state : "starting";
@@ -145,8 +147,10 @@ class LivePage {
       this.state = { ...this.state, errors: [] };
       this.showMessages([]);
     });
+    const appears = this.alert.hidden && sentences.length > 0;
     this.alert.hidden = !sentences.length;
     this.alert.replaceChildren(...(sentences.length ? [el("p", {}, sentences.join(" ")), dismiss] : []));
+    if (appears) this.alert.scrollIntoView({ block: "nearest" }); // on a phone the controls are far below it
   }
 
   /** On a page of its own, the address follows the run, so that reloading keeps it. JupyterLab owns its address. */
@@ -163,6 +167,14 @@ class LivePage {
     this.studies.sweep.view.close();
     this.send({ type: "bye" });
   }
+}
+
+/** A fold opens at the foot of the side bar, where its rows would stay out of sight. */
+function revealFold(summary) {
+  const bar = summary.closest(".odro-controls");
+  requestAnimationFrame(() => {
+    if (summary.parentElement.open) bar.scrollTop += summary.getBoundingClientRect().top - bar.getBoundingClientRect().top;
+  });
 }
 
 async function loadPlotly(packed) {
