@@ -9,12 +9,20 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops import lin_utils
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
 from odro_lib.core.checks import Array
 from odro_lib.core.errors import InputError, SolverError
-from odro_lib.solvers.backends import integer_solver
+from odro_lib.solvers.backends import Highs
 
 _SOLVED = (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+
+class _Scip(SCIP):
+    BOUNDED_VARIABLES = False  # as for Highs
+
+    def name(self) -> str:
+        return "SCIP_WITHOUT_BOUNDS"
 
 
 class DecisionSet:
@@ -136,7 +144,10 @@ def _meet_attributes(variable: Any, value: Array) -> Array:
 def _solve(model: Any, failure: str | None = None) -> str:
     options: dict[str, Any] = {"solver": cp.CLARABEL, "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
     if model.is_mixed_integer():
-        options = {"solver": integer_solver(model)} | ({"mip_rel_gap": 0.0} if model.is_lp() else {})
+        # SCIP's nonlinear solver can abort the whole process. Only heuristics use it, so the search stays exact.
+        options = {"solver": _Scip(), "scip_params": {"nlp/disable": True, "numerics/feastol": 1e-8}}
+        if model.is_lp():
+            options = {"solver": Highs(), "mip_rel_gap": 0.0}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -96,15 +96,15 @@ class Adversary:
     def _minimise(self, objective: Any, constraints: list[Any]) -> float:
         model = cp.Problem(cp.Minimize(objective), self.model.constraints + constraints)
         try:
-            outcome = next(solve_convex(model), None)
+            for outcome in solve_convex(model):
+                if outcome.value - outcome.bound <= 1e-6 * (1 + abs(outcome.value)):
+                    return outcome.value
         except InputError:
             raise InputError(
                 "A conjugate gives no finite loss at this decision and data. "
                 "Check its domain, and that it is the supremum over u of Z[i] @ u + f(u, x)."
             ) from None
-        if outcome is None:
-            raise SolverError("Clarabel could not find the worst case of the concave pieces. Rescale the data.")
-        return outcome.value
+        raise SolverError("Clarabel could not find the worst case of the concave pieces. Rescale the data.")
 
 
 def _conjugate(piece: Piece, directions: Any) -> tuple[Any, list[Any]]:

@@ -9,7 +9,8 @@ from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.checks import Array
 from odro_lib.core.errors import SolverError
 from odro_lib.problems.base import Problem, Solution
-from odro_lib.solvers.backends import Outcome, solve_convex, solve_integer
+from odro_lib.solvers.backends import Outcome, solve_convex, solve_linear_integer
+from odro_lib.solvers.branching import solve_conic_integer
 from odro_lib.solvers.reformulation import Atoms, Reformulation, data_scale
 
 
@@ -39,7 +40,7 @@ def solve_general(problem: Problem, ambiguity: AmbiguitySet, warm_start: Solutio
                     return solution
         raise SolverError("The general model found no certified optimum. Rescale the data or the decision.")
 
-    outcome = solve_integer(model, deadline)
+    outcome = (solve_linear_integer if model.is_lp() else solve_conic_integer)(model, deadline)
     candidates = [found()] if outcome.value < math.inf else []
     if not outcome.finished:
         shape = formulation.decision.shape
@@ -47,7 +48,6 @@ def solve_general(problem: Problem, ambiguity: AmbiguitySet, warm_start: Solutio
             candidates.append(problem.project(warm_start.decision))
         candidates = candidates or [problem.project(np.zeros(shape))]
     best = min((judged(decision, outcome) for decision in candidates), key=lambda solution: solution.value)
-    # SCIP's tolerance holds for the squares in a cone, so its bound can be short by the square root of that.
-    if outcome.finished and best.gap > 1e-3 * (unit + abs(best.value)):
+    if outcome.finished and best.gap > 1e-5 * (unit + abs(best.value)):
         raise SolverError(f"The integer solver's answer has a gap of {best.gap:.2g}. Rescale the data or the decision.")
     return best

@@ -11,7 +11,6 @@ becomes ||z||_* <= price with no toll, and at infinite p it becomes ||z||_* <= t
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import cvxpy as cp
@@ -41,7 +40,6 @@ class Reformulation:
         self.support = _with_unit_rows(ambiguity.support)
         self.constraints = list(formulation.constraints)
         self.anchor = 0 * cp.sum(formulation.decision)  # gives a value to variables that nothing else names
-        self.has_integers = cp.Problem(cp.Minimize(self.anchor), self.constraints).is_mixed_integer()
         self.price = cp.Variable(nonneg=True) if self.robust and self.p < math.inf else None
 
     def build(self, groups: list[Atoms | None]) -> cp.Problem:
@@ -104,14 +102,6 @@ class Reformulation:
         toll, price = cp.Variable(count), self.price * np.ones(count)
         if self.p == 2:
             self.constraints.append(cp.SOC(toll + price, cp.vstack([toll - price, length]), axis=0))
-        elif self.has_integers:
-            # No integer solver takes power cones. A larger rational order has a smaller ball, so its bound is valid.
-            share = Fraction(1 / self.p).limit_denominator(1024)
-            if share > 1 / self.p + 1e-15:
-                share = Fraction(max(math.floor(2**24 / self.p), 1), 2**24)
-            for index in range(count):
-                mean = cp.geo_mean(cp.hstack([toll[index], self.price]), [1 - share, share], max_denom=2**24)
-                self.constraints.append(_cone_factor(float(share)) * length[index] <= mean)
         else:
             self.constraints.append(cp.PowCone3D(price, toll, _cone_factor(1 / self.p) * length, 1 / self.p))
         return self.radius * toll

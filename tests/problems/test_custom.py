@@ -57,6 +57,15 @@ def test_integer_orders_against_enumeration(p, support):
     assert solution.x.tolist() == best.tolist() and solution.status == "optimal" and solution.gap <= 1e-5
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_free_integers_with_a_curved_offset(seed):
+    x, target = cp.Variable(3, integer=True), np.random.default_rng(seed).uniform(-2, 2, 3)
+    problem = odro.CustomProblem(x, [(x[:2], 3 * cp.sum_squares(x - target) + cp.exp(cp.sum(x) / 3))])
+    ambiguity = ball(seed, 4, 2, p=3)
+    best = min(problem.value(np.array(point, float), ambiguity) for point in itertools.product(range(-3, 4), repeat=3))
+    assert odro.solve(problem, ambiguity).value == pytest.approx(best, abs=1e-6)
+
+
 def test_a_piecewise_offset_of_free_integers():
     # CVXPY's own inference of bounds gets this offset wrong.
     x, mixing = cp.Variable(2, integer=True), np.array([[1.0, 0.0], [1.0, 2.0]])
@@ -160,7 +169,7 @@ X, Y, WHOLE = cp.Variable(2), cp.Variable(), cp.Variable(integer=True)
         ((WHOLE, [([1, 1], WHOLE)], [WHOLE >= 0.2, WHOLE <= 0.8]), "No decision meets"),
         ((Y, [([1, 1], Y)]), "without end"),
         ((WHOLE, [([1, 1], WHOLE)], [WHOLE <= 0]), "without end"),
-        ((WHOLE, [([1, 1], cp.exp(WHOLE))], [WHOLE >= 0]), "With integer variables"),
+        ((WHOLE, [([1, 1], cp.inv_pos(WHOLE))], [WHOLE <= -1]), "infinite worst-case loss"),
     ],
 )
 def test_a_bad_statement_is_explained(arguments, message):

@@ -49,3 +49,12 @@ def test_radius_zero_is_saa(p, norm, support, method):
     for problem, losses, constraints in plainly:
         expected = cp.Problem(cp.Minimize(weights @ losses), constraints).solve(cp.CLARABEL)
         assert solve(problem, ambiguity, method=method).value == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gap_is_true_when_the_model_is_badly_scaled(seed):
+    # Such a small tail lets the adversary push it to the floor, so the best asset is the one with the highest floor.
+    ambiguity = ball(seed, 70, 3, 0.3, 2, 2, "box", scale=0.05)
+    solution = solve(Portfolio(omega=0.001), ambiguity, method="general")
+    assert solution.value - solution.gap - 1e-9 <= -ambiguity.support.lower.max() <= solution.value + 1e-9
+    assert solution.gap <= 1e-6

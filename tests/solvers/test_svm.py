@@ -55,7 +55,7 @@ def test_other_supports_take_the_general_model(support):
     tried = min(problem.value(size * axis, ambiguity) for axis in np.eye(3) for size in sizes)
     assert solution.solver == "general" and np.count_nonzero(solution.x) <= 1
     assert solution.value <= tried + 1e-6
-    assert solution.gap <= (1e-6 if support == "polyhedron" else 1e-4)  # SCIP's 1e-8 holds for squared lengths
+    assert solution.gap <= 1e-6
 
 
 def test_a_value_worked_on_paper():
