@@ -42,6 +42,7 @@ class DecisionClustering(CellClustering):
         # For each cell: the tangents of the levels at its heaviest microcluster, and its highest piece.
         self._slopes, self._offsets = np.zeros((slots, 1, self._dimension)), np.zeros((slots, 1))
         self._pieces = np.full(slots, -1, np.int64)
+        self._rivals = np.zeros((0, 2, 2, self._dimension + 1))
 
     def _join(self, points: Array, labels: IntArray, limit: int) -> tuple[IntArray, Array]:
         tangents = self._slopes, self._offsets, self._pieces
@@ -57,8 +58,7 @@ class DecisionClustering(CellClustering):
     def _reshape(self) -> int:
         micro = self._micro
         if not micro.room:
-            target, width = max(int(_KEPT * self.Q), self.K), _DRIFT / math.sqrt(self.n_seen)
-            micro.merge(micro.group(target, width, micro.levels[: micro.size], micro.standardised()))
+            micro.shrink(max(int(_KEPT * self.Q), self.K), _DRIFT / math.sqrt(self.n_seen))
             cells = self._cells
             cells.means, cells.counts = kinks.pool(micro.points, micro.counts, micro.slots, len(cells.counts))
         return micro.room
@@ -71,9 +71,10 @@ class DecisionClustering(CellClustering):
 
     def refine(self, guide: Guide) -> None:
         if self._refined_at < self.n_seen == self._early:
-            search = KinkSearch(self._micro, guide, self.n_seen, self.n_seen - self._refined_at)
+            search = KinkSearch(self._micro, guide, self.n_seen, self.n_seen - self._refined_at, self._rivals)
             member = search.run(self.K)
             self._adopt(member, search.best)  # only now, so that a failed solve changes nothing
+            self._rivals = search.rivals
 
     def _adopt(self, member: IntArray, best: Levels | None) -> None:
         """Make these groups the cells. Without a new decision, the kinks stay where they were."""
@@ -104,7 +105,7 @@ class DecisionClustering(CellClustering):
         return self._micro.point_slots(self._early)
 
     def _own_state(self) -> State:
-        tangents = {"slopes": self._slopes, "offsets": self._offsets, "pieces": self._pieces}
+        tangents = {"slopes": self._slopes, "offsets": self._offsets, "pieces": self._pieces, "rivals": self._rivals}
         return self._micro.state(self._early) | tangents | {"refined_at": np.array(self._refined_at, np.int64)}
 
     def _restore_own(self, state: State) -> None:
@@ -115,4 +116,5 @@ class DecisionClustering(CellClustering):
             stored(state, "offsets", np.zeros((slots, pieces))),
             stored(state, "pieces", self._pieces),
         )
+        self._rivals = stored(state, "rivals", np.zeros((len(state["rivals"]), *self._rivals.shape[1:])))
         self._refined_at = int(state["refined_at"])

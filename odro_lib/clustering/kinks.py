@@ -60,13 +60,15 @@ def _sift(heap: IntArray, keys: Array, place: int, size: int) -> None:
 
 @njit(cache=True, nogil=True)
 def agglomerate(
-    points: Array, counts: Array, labels: IntArray, levels: Array, trials: Array, trust: float, window: int, target: int
-) -> IntArray:
+    points: Array, counts: Array, labels: IntArray, levels: Array, trials: Array,
+    thin: float, compact: float, window: int, target: int,
+) -> IntArray:  # fmt: skip
     """Merge the cheapest pair of one label until `target` groups are left, and return each point's group.
 
     `levels` are in units of their uncertainty, and `points` in units in which a unit of distance changes a level by
-    that much. `trials` holds the levels at further decisions. A point is compared with the next `window` in the given
-    order. The arrays are overwritten.
+    that much. Differences in lead and in place count fully at a kink, and with the weights `thin` and `compact` far
+    from one. `trials` holds the levels at further decisions, and what a merge hides of their loss is added. A point
+    is compared with the next `window` in the given order. The arrays are overwritten.
     """
     size = len(counts)
     following, preceding, parent = np.arange(1, size + 1), np.arange(-1, size - 1), np.arange(size)
@@ -87,11 +89,13 @@ def agglomerate(
             lead = min(gaps[a], gaps[b]) if pieces[a] == pieces[b] else 0.0
             apart = gaps[a] - gaps[b] if pieces[a] == pieces[b] else gaps[a] + gaps[b]
             chance = mass / (1 + lead * lead) ** 2
-            cost = chance * apart * apart
+            cost = (chance + mass * thin) * apart * apart
             if cost < least:
-                cost += chance * _separation(points[a], points[b])
+                cost += (chance + mass * compact) * _separation(points[a], points[b])
                 for trial in range(len(trials)):
-                    cost += trust * _jensen(trials[trial], a, b, counts[a], counts[b])
+                    if cost >= least:
+                        break
+                    cost += _jensen(trials[trial], a, b, counts[a], counts[b])
                 if cost < least:
                     least, partner = cost, b
             b = following[b]

@@ -13,8 +13,9 @@ from odro_lib.clustering.stream import check_indices, stored
 from odro_lib.core.checks import Array, IntArray
 from odro_lib.core.distribution import Distribution
 
-_WINDOW = 6  # neighbours, in the order of the leads, that a microcluster may merge with
+_WINDOW, _WIDE_WINDOW = 6, 200  # neighbours, in the order of the leads, that a microcluster may merge with
 _LEAST_RELEVANCE = 0.01  # of a column that no recent decision used, since a later one may
+_THIN, _COMPACT = 5.0, 20.0  # times the powers of the width that keep the share of far microclusters fixed as n grows
 _TRUST = 10.0  # the weight of the loss that a merge hides at a trial decision
 
 
@@ -78,24 +79,43 @@ class Microclusters:
         alike = np.where(labels > 0, labels.argmax(), labels.argmin())
         return float(np.abs(margins - margins[alike]).max(initial=0.0))
 
-    def group(self, target: int, width: float, levels: Array, points: Array, trials: Sequence[Array] = ()) -> IntArray:
+    def group(
+        self,
+        target: int,
+        width: float,
+        levels: Array,
+        points: Array,
+        trials: Sequence[Array] = (),
+        *,
+        window: int = _WINDOW,
+        thin: float = 0.0,
+        compact: float = 0.0,
+    ) -> IntArray:
         """The group, out of `target` or fewer, of each microcluster.
 
         The kinks are taken to lie where `levels` put them, give or take `width` times the spread. `points` is
-        `standardised()`. Merges across the kinks of `trials` are avoided too.
+        `standardised()`. Merges across the kinks of `trials` are avoided too. `agglomerate` explains the rest.
         """
         pieces, leads = kinks.leads(levels)
         spread = self.spread(leads)
         unit = width * spread or 1.0
         # Pieces 0 and 1 are sorted to meet at their kink. With no leads to sort by, every pair is compared.
         order = np.lexsort((np.where(pieces % 2, leads, -leads), pieces, self.labels))
-        window = _WINDOW if spread else self.size
-        others = np.array([trial[order] / unit for trial in trials]).reshape(-1, *levels.shape)
+        others = np.array([trial[order] * (_TRUST / unit) for trial in trials]).reshape(-1, *levels.shape)
+        ordered = points[order], self.counts[order], self.labels[order], levels[order] / unit
         member = np.empty(self.size, np.int64)
-        member[order] = kinks.agglomerate(
-            points[order], self.counts[order], self.labels[order], levels[order] / unit, others, _TRUST, window, target
-        )
+        member[order] = kinks.agglomerate(*ordered, others, thin, compact, window if spread else self.size, target)
         return member
+
+    def shrink(self, target: int, width: float) -> None:
+        """Merge for good, down to `target` microclusters, expecting the kinks to move by `width` times the spread.
+
+        Far from a kink they stay thin slabs, which keeps the certificate tight. The lead places a point only between
+        two pieces, so with more of them the microclusters stay compact as well.
+        """
+        levels, points, capped = self.levels[: self.size], self.standardised(), min(width, 1.0)
+        window, compact = (_WIDE_WINDOW, _COMPACT * capped) if levels.shape[1] > 2 else (_WINDOW, 0.0)
+        self._merge(self.group(target, width, levels, points, window=window, thin=_THIN * capped**3, compact=compact))
 
     def cells(self, member: IntArray, K: int) -> Cells:
         """The cells that these groups of microclusters make."""
@@ -108,8 +128,7 @@ class Microclusters:
         """The heaviest microcluster of each group."""
         return kinks.heaviest(self.counts, member, groups)
 
-    def merge(self, member: IntArray) -> None:
-        """Replace the microclusters by these groups of them, for good."""
+    def _merge(self, member: IntArray) -> None:
         groups = int(member.max()) + 1
         founders = np.full(groups, self.founders.max())
         np.minimum.at(founders, member, self.founders)

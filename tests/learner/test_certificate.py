@@ -3,13 +3,15 @@ import math
 import numpy as np
 import pytest
 
+from odro_lib.clustering import CLUSTERINGS, Reclustering
 from odro_lib.core.ambiguity import AmbiguitySet
 from odro_lib.core.distribution import Distribution
 from odro_lib.core.errors import InputError
+from odro_lib.learner import OnlineDRO
 from odro_lib.learner import moments as moments_module
 from odro_lib.learner.certificate import RunningMoments, certificate
 from odro_lib.oracles import DualBound, dual_bound, worst_case_value
-from odro_lib.problems import Portfolio
+from odro_lib.problems import Newsvendor, Portfolio, SparseSVM
 from tests.oracles.cases import NORMS, ORDERS, piece_values, random_case
 
 
@@ -213,3 +215,19 @@ def test_moments_refuse_rows_that_do_not_fit():
         RunningMoments(3, labelled=True).update(np.zeros((1, 3)))
     with pytest.raises(InputError, match="one kind"):
         RunningMoments(3).merge(RunningMoments(3, labelled=True))
+
+
+@pytest.mark.parametrize("make", CLUSTERINGS.values(), ids=list(CLUSTERINGS))
+@pytest.mark.parametrize("tau", [None, 150])
+@pytest.mark.parametrize("problem", [Portfolio(), SparseSVM(), Newsvendor()], ids=repr)
+def test_the_learner_certifies_from_its_finest_partition(make, tau, problem):
+    rng = np.random.default_rng(0)
+    points = rng.normal(size=(700, 3))
+    labels = np.where(points[:, 0] > rng.normal(size=700), 1, -1) if problem.labelled else None
+    learner = OnlineDRO(problem, make(K=6, tau=tau), 0.05).partial_fit(points, labels)
+    decision, moments = learner.solution_.decision, RunningMoments(3, problem.labelled)
+    moments.update(points, labels)
+    true_value = problem.value(decision, AmbiguitySet(Distribution(points, labels=labels), 0.05))
+    assert true_value - 1e-9 <= learner.certificate_ < certificate(problem, decision, learner.ambiguity_, moments)
+    if make is Reclustering and tau is None:
+        assert learner.certificate_ == pytest.approx(true_value, abs=1e-12)
