@@ -12,6 +12,7 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest.mock import patch
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from odro_lib.experiment.paper import DESIGNS
 from odro_lib.experiment.plan import Plan
 from odro_lib.problems.base import Solution
 from odro_lib.solvers.portfolio import solve_portfolio, warm_up
+from odro_lib.solvers.portfolio.solver import TIERS
 
 Row = dict[str, Any]
 Outcome = TypeVar("Outcome")
@@ -46,14 +48,7 @@ def compressed_cold() -> Row:
 
 def compressed_stream() -> Row:
     sets = _compressed_sets()
-
-    def follow() -> list[Solution]:
-        solutions: list[Solution] = []
-        for ambiguity in sets:
-            solutions.append(odro.solve(_PROBLEM, ambiguity, warm_start=solutions[-1] if solutions else None))
-        return solutions
-
-    seconds, solutions = _median_time(follow)
+    seconds, solutions = _median_time(partial(_follow, sets))
     baseline, difference = _against_textbook(sets[2::10], solutions[2::10])
     note = (
         f"{_describe(solutions)}; they are {_SPACING} points apart, and the baseline takes every tenth; "
@@ -114,13 +109,34 @@ def against_skfolio() -> Row:
     return _row(work, baseline, "100x", seconds, peer["seconds"], note)
 
 
-ROWS = (compressed_cold, compressed_stream, full_data_small, full_data_large, against_skfolio)
+def against_clarabel_tier() -> Row:
+    """What the compiled interior-point method adds to the working set."""
+    plan = Plan(odro.Settings())
+    points = plan.source.stream(0).data.points
+    sets = [odro.AmbiguitySet(odro.Distribution(points[: plan.settings.n0 + t])) for t in plan.times]
+    seconds, ours = _median_time(partial(_follow, sets))
+    with patch.dict(TIERS, portfolio=TIERS["portfolio-clarabel"]):
+        baseline, theirs = _median_time(partial(_follow, sets), 3)
+    difference = max(_difference(solution, other.value) for solution, other in zip(ours, theirs, strict=True))
+    work, count = "full-data solve along a stream, d = 10, n up to 2000, unbounded, l2", len(sets)
+    note = f"means over {count} solves; the values differ by at most {difference:.0e}"
+    return _row(work, "the same working sets on Clarabel", None, seconds / count, baseline / count, note)
+
+
+ROWS = (compressed_cold, compressed_stream, full_data_small, full_data_large, against_skfolio, against_clarabel_tier)
 
 
 def run() -> list[Row]:
     """Each row in a fresh process, so that none inherits the memory of another."""
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         return [pool.submit(row).result() for row in ROWS]
+
+
+def _follow(sets: list[odro.AmbiguitySet]) -> list[Solution]:
+    solutions: list[Solution] = []
+    for ambiguity in sets:
+        solutions.append(odro.solve(_PROBLEM, ambiguity, warm_start=solutions[-1] if solutions else None))
+    return solutions
 
 
 def _compressed_sets() -> list[odro.AmbiguitySet]:
@@ -182,7 +198,7 @@ def _peak_megabytes() -> float | None:
 
 
 def _row(
-    work: str, baseline: str, target: str, seconds: float | None, baseline_seconds: float | None, note: str
+    work: str, baseline: str, target: str | None, seconds: float | None, baseline_seconds: float | None, note: str
 ) -> Row:
     return {
         "work": work,

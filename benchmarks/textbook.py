@@ -11,6 +11,8 @@ from odro_lib.core.checks import Array
 from odro_lib.core.norms import conjugate
 from odro_lib.core.supports import Box, Unbounded
 
+_DUAL_NORMS: dict[float, int | str] = {1: "inf", 2: 2, math.inf: 1}
+
 
 def solve_textbook(ambiguity: AmbiguitySet, omega: float) -> tuple[Array, float]:
     """The best weights and their worst-case CVaR, on unbounded support or a box.
@@ -36,7 +38,7 @@ def solve_textbook(ambiguity: AmbiguitySet, omega: float) -> tuple[Array, float]
                         multipliers = cp.Variable((count, int(finite.sum())), nonneg=True)
                         level = level + cp.sum(cp.multiply(multipliers, sign * (face - points)[:, finite]), axis=1)
                         free = free - sign * (multipliers if finite.all() else multipliers @ np.eye(dimension)[finite])
-            gain, limits = _net_gain(cp.norm(free, conjugate(ambiguity.norm), axis=1), price, radius, p)
+            gain, limits = _net_gain(cp.norm(free, _DUAL_NORMS[ambiguity.norm], axis=1), price, radius, p)
             level, constraints = level + gain, constraints + limits
         constraints.append(level <= levels)
     budget = radius * price if radius > 0 and p < math.inf else 0

@@ -81,12 +81,13 @@ def _solve(free: FreeTransport, box: BoxTransport | None, start: Array | None, s
             return best
         start = best.x
     safest = int(box.lower.argmax())
-    floored, needed = box.push_to_floor()
+    all_in_safest = bool(start[safest] > 0.999)
+    floored, needed = box.push_to_floor(insist=all_in_safest)
     if floored:  # nothing beats the asset with the highest lower bound
         x, loss = np.zeros(len(start)), -float(box.lower[safest])
         x[safest] = 1.0
         return Optimum(x, loss, loss, loss, tail)
-    if start[safest] > 0.999:  # every sample is as bad as any other for that asset, so it ranks nothing
+    if all_in_safest:  # every sample is as bad as any other for that asset, so it ranks nothing
         start = needed / needed.sum()
     return optimise(box, start, solve_game)
 

@@ -134,9 +134,9 @@ class BoxTransport(Transport):
         # For p = 1 some samples may move further for the others, and in l1 they may do so asset by asset.
         return bool(np.min(tail[samples] @ (multiples if self.norm == 1 else multiples.min(axis=1))) >= 1)
 
-    def push_to_floor(self) -> tuple[bool, Array]:
+    def push_to_floor(self, insist: bool) -> tuple[bool, Array]:
         """Look for a cheap way to push a tail's mean, on every asset, down to the highest of the lower bounds. Gives
-        whether the budget pays for one, and how far each asset's mean has to fall."""
+        whether the budget pays for one, and how far each asset's mean has to fall. `insist` tries several tails."""
         safest = int(self.lower.argmax())
         drops = self.points - self.lower[safest]
         np.maximum(drops, 0.0, out=drops)
@@ -145,7 +145,7 @@ class BoxTransport(Transport):
         # Only a move brings the safest asset to its own bound, while the others can get there on average. So if a
         # whole tail lies on that bound, choose among those samples, with ever more regard for the assets that lag.
         off_floor = drops[:, safest] > 0
-        if paid or self.capacity @ ~off_floor < 1:
+        if paid or not insist or self.capacity @ ~off_floor < 1:
             return paid, needed
         regard, lag = np.zeros(len(needed)), needed
         for _ in range(_FLOOR_ATTEMPTS):

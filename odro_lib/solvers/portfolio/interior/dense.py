@@ -1,15 +1,16 @@
 """Linear algebra on matrices so small that a call to BLAS would cost more than the work."""
 
 import math
+from typing import Any
 
 from numba import njit
 
 from odro_lib.core.checks import Array
 
 # Kernels that only other kernels call need no wrappers. They allocate nothing, so they need not count references to
-# their arrays either. Both save time in compiling, and the second in running too.
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-_OPTIONS["_nrt"] = False
+# their arrays either. The first saves time in compiling, and the second in running.
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_OPTIONS |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
 kernel = njit(**_OPTIONS)
 inlined = njit(**_OPTIONS, forceinline=True)  # for what is called once a sample
 view = njit(inline="always")  # without reference counts, only a function that is pasted in can return a slice
