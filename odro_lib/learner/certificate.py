@@ -19,11 +19,12 @@ from odro_lib.learner.moments import RunningMoments
 from odro_lib.oracles import DualBound, dual_bound
 from odro_lib.problems.base import Problem
 
-__all__ = ["RunningMoments", "certificate", "warm_up"]
+__all__ = ["RunningMoments", "certificate", "is_affordable", "warm_up"]
 
 _UNBOUNDED = Unbounded()
 # How often the shape of the quadratic is fitted, where it has one. Every round gives a valid bound.
 _ROUNDS = 4
+_FEW_PIECES = 8
 # How far, relative to the data, the atoms' mean may be from the data's before that is more than rounding.
 _ROUNDING = 1e-7
 
@@ -56,6 +57,13 @@ def certificate(problem: Problem, decision: Array, ambiguity: AmbiguitySet, mome
     if np.array_equal(supported.slopes, relaxed.slopes):  # the support holds nothing back
         return bound
     return min(bound, clusters.carry_over(supported))
+
+
+def is_affordable(problem: Problem, decision: Array, partition: Distribution, count: int) -> bool:
+    """Whether a fine partition of `count` points is worth its time, which grows with the pairs of pieces."""
+    labels = None if partition.labels is None else partition.labels[:1]
+    pieces = problem.piece_values(decision, partition.points[:1], labels).shape[1]
+    return pieces <= _FEW_PIECES or len(partition) == count
 
 
 def warm_up() -> None:

@@ -264,18 +264,20 @@ def _fit_centres(
     """
     count, pieces = levels.shape
     bound = variance = 0.0
+    away = np.empty(pieces)  # each slope's mean squared distance from the slopes under the shares
     for i in range(count):
         if groups[i] != g or weights[i] == 0:
             continue
         exchanges = 1 if pieces <= 2 else 10 * pieces
+        for j in range(pieces):
+            away[j] = 0.0
+            for other in range(pieces):
+                away[j] += distances[i, j, other] * shares[i, other]
         while True:
             top, bottom, taker, giver, scatter = -np.inf, np.inf, 0, 0, 0.0
             for j in range(pieces):
-                away = 0.0
-                for other in range(pieces):
-                    away += distances[i, j, other] * shares[i, other]
-                scatter += away * shares[i, j] / 2
-                height = levels[i, j] + width * away
+                scatter += away[j] * shares[i, j] / 2
+                height = levels[i, j] + width * away[j]
                 if height > top:
                     top, taker = height, j
                 if height < bottom and shares[i, j] > 0:
@@ -285,6 +287,8 @@ def _fit_centres(
             moved = min(shares[i, giver], (top - bottom) / (2 * width * distances[i, taker, giver]))
             shares[i, taker] += moved
             shares[i, giver] -= moved
+            for j in range(pieces):
+                away[j] = max(away[j] + moved * (distances[i, taker, j] - distances[i, giver, j]), 0.0)
             exchanges -= 1
         bound += weights[i] * (top - width * scatter)
         variance += weights[i] * scatter

@@ -262,14 +262,16 @@ class OnlineDRO:
     @property
     def certificate_(self) -> float:
         """An upper bound on the current decision's worst-case value with all the data in place of the atoms."""
-        from odro_lib.learner.certificate import certificate
+        from odro_lib.learner.certificate import certificate, is_affordable
 
         solution = self.solution_
         if self._moments is None:  # nothing was compressed
             return solution.value
         if self._certificate is None:
-            finest = AmbiguitySet.trusted(self.clustering_.finest(), self.radius_, self.p, self.norm, self.support)
-            self._certificate = certificate(self.problem, solution.decision, finest, self._moments)
+            ball, finest = self.ambiguity_, self.clustering_.finest()
+            if is_affordable(self.problem, solution.decision, finest, self.n_seen_):
+                ball = AmbiguitySet.trusted(finest, ball.radius, self.p, self.norm, self.support)
+            self._certificate = certificate(self.problem, solution.decision, ball, self._moments)
         return self._certificate
 
     def save(self, path: FilePath) -> None:
