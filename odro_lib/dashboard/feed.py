@@ -129,7 +129,8 @@ def _subject(plan: Plan) -> str:
     settings, count = plan.settings, plan.dimension
     problem = setting_phrase(settings, "problem")
     wording = _COLUMNS.get(settings.problem) if isinstance(settings.problem, str) else None
-    return f"{problem} {(wording or 'in {} dimension').format(count)}{'s' * (count > 1)}. Data: {setting_phrase(settings, 'data')}."
+    size = (wording or "in {} dimension").format(count) + "s" * (count > 1)
+    return f"{problem} {size}. Data: {setting_phrase(settings, 'data')}."
 
 
 def _most_useful_first(plan: Plan) -> list[str]:

@@ -6,8 +6,9 @@ from urllib.parse import parse_qsl, urlsplit
 from odro_lib.experiment.settings import FIELDS
 
 _TRACE = """([selector, meta]) => {
-  const graph = document.querySelector(`${selector} .js-plotly-plot:not([aria-busy])`);
-  const trace = graph?.data.find((each) => meta === null || each.meta === meta);
+  const graph = document.querySelector(`${selector} .js-plotly-plot`);
+  if (!graph || graph.closest("[aria-busy=true]")) return null;
+  const trace = graph.data.find((each) => meta === null || each.meta === meta);
   return trace && { ...trace, xrange: graph.layout.xaxis.range, yrange: graph.layout.yaxis.range };
 }"""
 # Whatever sticks out of the window, is cut short by an ellipsis, or lies over its neighbour.

@@ -41,8 +41,9 @@ function pictureMark(text, { scene }, { atoms, moves }, layout, size) {
   const atom = moves?.origins[0] ?? 0;
   const stride = Math.ceil(scene.x.length / 400);
   const stream = scene.x.flatMap((x, index) => (index % stride ? [] : [[x, scene.y[index]]]));
-  const corner = [layout.xaxis.range[0], layout.yaxis.range[0]]; // the box stays put while its arrow follows the atom
-  return { ...markNote(text, size, layout, [atoms.x[atom], atoms.y[atom]], stream, corner), standoff: 0.8 * size.font, arrowwidth: 1.2 };
+  const [low, high] = layout.yaxis.range;
+  const side = [layout.xaxis.range[0], low + 0.35 * (high - low)]; // the box stays put while its arrow follows the atom
+  return { ...markNote(text, size, layout, [atoms.x[atom], atoms.y[atom]], stream, side), standoff: 0.8 * size.font, arrowwidth: 1.2 };
 }
 
 /** Ranges that hold nearly all of the stream. In the data's own plane a unit is as long on one axis as on the other. */

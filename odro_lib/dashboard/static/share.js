@@ -28,7 +28,11 @@ export function openShare(stage, page, hidden) {
   });
   write();
   const { caveat } = stage.run;
-  const summary = el("p", { class: caveat && "odro-caution" }, caveat ?? "This link repeats the run exactly: it holds the settings and the seed.");
+  const served = "voila" in document.body.dataset;
+  const words = served
+    ? "This link repeats the run exactly: it holds the settings and the seed."
+    : "This is a notebook. To repeat the run, put the link's part from the ? onwards after the address of a served dashboard.";
+  const summary = el("p", { class: caveat && "odro-caution" }, caveat ?? words);
   const hide = el("fieldset", {}, el("legend", {}, "Hide from whoever opens it"), ticks);
   showOnce(dialog(stage.root, "Share", "odro-share", summary, link.node, hide));
 }

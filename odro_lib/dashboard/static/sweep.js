@@ -5,6 +5,7 @@ import { Plot } from "./plot.js";
 
 export const STUDY_COLOUR = "#0072B2";
 const SHADES = [[0, "#f3f8fc"], [1, "#4f9fd1"]];
+const REDRAW_MS = 250;
 const READINGS = { confidence: "higher is safer", seconds: "lower is faster" };
 
 export class SweepView {
@@ -22,10 +23,16 @@ export class SweepView {
       const header = el("header", {}, el("h3", {}, label), el("p", { class: "odro-key" }, READINGS[name] ?? "lower is better"));
       this.node.append(el("section", { class: "odro-panel", "data-score": name }, header, plot.node));
     }
-    this.draw();
+    // Quick runs finish faster than four plots can be drawn, and the pause leaves time for a click on Cancel.
+    this.timer ??= setTimeout(() => {
+      this.timer = null;
+      this.draw();
+    }, REDRAW_MS);
+    this.node.setAttribute("aria-busy", true);
   }
 
   draw() {
+    if (!this.timer) this.node.removeAttribute("aria-busy");
     for (const [name, plot] of Object.entries(this.plots)) {
       plot.draw((size) => (this.sweep.axes.length === 2 ? heatFigure : scoreFigure)(this.sweep, name, size));
       if (this.onPick && plot.graph.on && !plot.listening) {
@@ -36,6 +43,7 @@ export class SweepView {
   }
 
   close() {
+    clearTimeout(this.timer);
     for (const plot of Object.values(this.plots)) plot.close();
   }
 }

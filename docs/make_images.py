@@ -1,0 +1,57 @@
+"""Make the README's pictures from the real page: `python -m docs.make_images`. It needs Chromium and Pillow."""
+
+import io
+from pathlib import Path
+
+from PIL import Image
+
+from tests.browser import chromium, open_tab, serve
+from tests.dashboard.driver import Visitor
+
+_FOLDER = Path(__file__).parent / "images"
+_GIF_SIZE = (1024, 576)
+_FRAME_MS, _PAUSE_MS = 170, 1700
+
+Film = list[tuple[Image.Image, int]]
+
+
+def main() -> None:
+    with chromium() as browser, serve("--warm", "0") as server, open_tab(browser) as page:
+        visitor = Visitor(page).open(server.url)
+        film = _replay(visitor, stride=2)
+        film[-1][0].save(_FOLDER / "dashboard.png", optimize=True)
+        visitor.button("Pin").click()
+        visitor.change(clustering="decision")
+        film += _replay(visitor, stride=4)[1:]
+    _save_gif(film, _FOLDER / "dashboard.gif")
+
+
+def _replay(visitor: Visitor, stride: int) -> Film:
+    """Frame by frame, so that the film is the same on a slow machine."""
+    visitor.finish()
+    slider = visitor.page.locator(".odro-slider")
+    last, film = int(slider.get_attribute("max")), []
+    for index in [*range(0, last, stride), last]:
+        slider.fill(str(index))
+        slider.blur()
+        visitor.page.mouse.move(0, 0)
+        visitor.settle()
+        picture = Image.open(io.BytesIO(visitor.page.screenshot())).convert("RGB")
+        film.append((picture, _PAUSE_MS if index in (0, last) else _FRAME_MS))
+    return film
+
+
+def _save_gif(film: Film, path: Path) -> None:
+    """One palette for all frames, so that what stands still is stored once."""
+    frames = [picture.resize(_GIF_SIZE, Image.Resampling.LANCZOS) for picture, _ in film]
+    samples = [frames[0], frames[len(frames) // 2], frames[-1]]
+    sheet = Image.new("RGB", (_GIF_SIZE[0], _GIF_SIZE[1] * len(samples)))
+    for row, sample in enumerate(samples):
+        sheet.paste(sample, (0, row * _GIF_SIZE[1]))
+    palette = sheet.quantize(255, Image.Quantize.MEDIANCUT, kmeans=3)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    first.save(path, save_all=True, append_images=rest, duration=[time for _, time in film], loop=0, optimize=True)
+
+
+if __name__ == "__main__":
+    main()
