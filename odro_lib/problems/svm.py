@@ -79,7 +79,8 @@ class SparseSVM(AffineProblem):
         import cvxpy as cp
 
         unit = min(1 / scale, self.bound)
-        scaled, limit = cp.Variable(dimension), np.full(dimension, self.bound / unit)
+        scaled = cp.Variable(dimension)
+        limit: Any = np.full(dimension, self.bound / unit)
         constraints = []
         if self.max_features < dimension:
             used = cp.Variable(dimension, boolean=True)

@@ -32,7 +32,8 @@ class Adversary:
         free = cp.Variable(decisions.size)  # continuous, so that there are multipliers
         self.fixed = free == decision
         self.model = model = Reformulation(Formulation(free, [self.fixed], [pieces]), ambiguity, self.scale)
-        self.directions, self.links, self.reaches = [], [], []
+        self.directions: list[Any] = []
+        self.links, self.reaches = [], []
         for piece in pieces:
             z, argument = cp.Variable(self.points.shape), cp.Variable(self.points.shape)
             reach, net = -row_products(z, self.points), z

@@ -40,7 +40,7 @@ class Reformulation:
         self.support = _with_unit_rows(ambiguity.support)
         self.constraints = list(formulation.constraints)
         self.anchor = 0 * cp.sum(formulation.decision)  # gives a value to variables that nothing else names
-        self.price = cp.Variable(nonneg=True) if self.robust and self.p < math.inf else None
+        self.price: Any = cp.Variable(nonneg=True) if self.robust and self.p < math.inf else None
 
     def build(self, groups: list[Atoms | None]) -> cp.Problem:
         objective = self.anchor if self.price is None else self.anchor + self.radius * self.price
@@ -91,7 +91,7 @@ class Reformulation:
 
     def toll(self, directions: Any) -> Any:
         count = directions.shape[0]
-        lengths = cp.norm(directions, self.dual_norm, axis=1)
+        lengths = cp.norm(directions, "inf" if self.dual_norm == math.inf else int(self.dual_norm), axis=1)
         if self.p == 1:
             self.constraints.append(lengths <= self.price)
             return 0

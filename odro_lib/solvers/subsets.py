@@ -110,6 +110,9 @@ class SubsetSearch(ABC):
         node = self.relax(states, parent)
         if node.bound < self.cutoff:
             self.offer(node.decision)
+        if node.bound < self.cutoff and parent is not None and OPEN not in states:
+            # A leaf must close. On badly scaled data, a start from the parent sometimes stalls where a cold one won't.
+            return max(node, self._visit(states, None), key=lambda attempt: attempt.bound)
         return node
 
     def completed(self, used: NDArray[np.bool_], root: Relaxation) -> States:

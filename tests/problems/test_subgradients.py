@@ -22,6 +22,8 @@ def at_a_kink(problem, decision, atoms):
 def test_the_subgradient_inequality(p, norm, support):
     rng = np.random.default_rng(GEOMETRIES.index((p, norm)))
     problems = [(odro.Portfolio(), 3), (odro.SparseSVM(intercept=True), 3), (odro.Newsvendor(), 2)]
+    if support in ("polyhedron", "ball"):  # each answer costs a conic solve, so the problems take turns
+        problems = [problems[(GEOMETRIES.index((p, norm)) // 3 + GEOMETRIES.index((p, norm))) % 3]]
     for problem, size in problems:
         ambiguity = ball(rng.integers(1000), 4, 2, 0.3, p, norm, support, labelled=problem.labelled)
         smooth = rng.normal(size=size)

@@ -9,7 +9,7 @@ from odro_lib.core.checks import Array
 
 _MOST_ROUNDS = 5000
 _FIRST_REACH = 0.25
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "simplex_scale_strategy": 0,
