@@ -189,7 +189,7 @@ def _score(plan: Plan, stream: Stream, clustering: odro.Clustering, times: Any) 
             records.append((carried, solution.value, true_value, learner.certificate_, seconds, deciding))
         before = solution.decision
     out_of_sample = problem.loss(solution.decision, test.points, test.labels).mean()
-    return Score(*np.mean(records, axis=0).tolist(), out_of_sample)
+    return Score._make([*np.mean(records, axis=0).tolist(), out_of_sample])
 
 
 if __name__ == "__main__":

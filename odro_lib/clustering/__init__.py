@@ -32,7 +32,7 @@ __all__ = [
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    for clustering in (OnlineClustering(K=2, Q=3, tau=6), DecisionClustering(K=2, Q=3)):
+    for clustering in (OnlineClustering(K=2, Q=3, tau=6), DecisionClustering(K=2, Q=6)):
         clustering.track_assignments()
         clustering.update(np.arange(16.0).reshape(8, 2) ** 2)
         clustering.refine(PlainGuide())

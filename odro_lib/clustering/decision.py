@@ -45,8 +45,9 @@ class DecisionClustering(CellClustering):
         self._rivals = np.zeros((0, 2, 2, self._dimension + 1))
 
     def _join(self, points: Array, labels: IntArray, limit: int) -> tuple[IntArray, Array]:
-        tangents = self._slopes, self._offsets, self._pieces
-        return kinks.join_by_piece(points, labels, *tangents, *self._cells.arrays(), limit)
+        return kinks.join_by_piece(
+            points, labels, self._slopes, self._offsets, self._pieces, *self._cells.arrays(), limit
+        )
 
     def _join_frozen(self, rows: Array, kinds: IntArray) -> IntArray:
         return self._join(rows, kinds, 0)[0]

@@ -10,12 +10,14 @@ from numba import njit
 
 from odro_lib.core.checks import Array, IntArray
 
+Integer = int | np.int64  # kernels pass np.int64, since numba compiles anew for each literal
+
 _BLOCK = 256  # points whose distances stay in the cache while every centre visits them
 _REACH = 1.25  # a point joins a microcluster within this many RMSEs, as in the paper
 
 
 @njit(cache=True, nogil=True)
-def _squared_distances(columns: Array, start: int, stop: int, point: Array, out: Array) -> None:
+def _squared_distances(columns: Array, start: Integer, stop: int, point: Array, out: Array) -> None:
     for i in range(stop - start):
         out[i] = 0.0
     for j in range(len(point)):
@@ -26,8 +28,8 @@ def _squared_distances(columns: Array, start: int, stop: int, point: Array, out:
 
 @njit(cache=True, nogil=True)
 def _partner(
-    columns: Array, size: int, weights: Array, labels: IntArray, point: Array, weight: float, label: int, skip: int,
-    work: Array,
+    columns: Array, size: int, weights: Array, labels: IntArray, point: Array, weight: float, label: int,
+    skip: Integer, work: Array,
 ) -> tuple:  # fmt: skip
     """The microcluster whose union with a weighted point adds least to the squared error, and what it adds."""
     _squared_distances(columns, np.int64(0), size, point, work)
@@ -62,7 +64,7 @@ def _means(columns: Array, size: int, weights: Array, member: IntArray, means: A
 @njit(cache=True, nogil=True)
 def lloyd(
     columns: Array, weights: Array, labels: IntArray, member: IntArray,
-    means: Array, counts: Array, cell_labels: IntArray, errors: Array, iterations: int,
+    means: Array, counts: Array, cell_labels: IntArray, errors: Array, iterations: Integer,
 ) -> None:  # fmt: skip
     """Weighted k-means from the partition `member`. `errors` gets each point's squared distance in the last pass."""
     size = len(member)

@@ -55,10 +55,8 @@ class OnlineClustering(CellClustering):
     def _absorb(self, points: Array, labels: IntArray) -> None:
         if self._tracking:
             self._parents = with_room(self._parents, self.n_seen + len(points))
-        micro = self._columns, self._statistics, self._links
-        self._size = kernels.absorb(
-            points, labels, self.n_seen, self._size, *micro, *self._cells.arrays(), self.K, self._parents
-        )
+        arrays = self._columns, self._statistics, self._links, *self._cells.arrays()
+        self._size = kernels.absorb(points, labels, self.n_seen, self._size, *arrays, self.K, self._parents)
 
     def _reshape(self) -> int:
         if self.n_seen > self.K:

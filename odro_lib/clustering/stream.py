@@ -181,7 +181,7 @@ class CellClustering(Clustering):
         return self._cells.atom_indices(np.concatenate([self._early_slots(), self._late[: self.n_seen - self._early]]))
 
     def state(self) -> State:
-        state = {"counters": np.array([self.n_seen, self._dimension, self._due, self._tracking], np.int64)}
+        state: State = {"counters": np.array([self.n_seen, self._dimension, self._due, self._tracking], np.int64)}
         if self.n_seen:
             state |= dict(zip(_CELL_ARRAYS, self._cells.arrays(), strict=True))
             state |= {"late": self._late[: self.n_seen - self._early]} | self._own_state()

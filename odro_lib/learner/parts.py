@@ -1,6 +1,5 @@
 """A learner's problem, clustering, radius schedule and support as JSON, and back."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,7 +24,7 @@ def describe(role: str, part: Any) -> dict[str, Any]:
     """The registered name and the arguments of a part, or only the name of its class if it is the user's own."""
     for name, kind in _registry(role).items():
         if type(part) is kind:  # a subclass may behave differently
-            arguments = dataclasses.asdict(part) if role == "radius" else getattr(part, "arguments", lambda: None)()
+            arguments = vars(part) if role == "radius" else getattr(part, "arguments", lambda: None)()
             if arguments is not None:
                 return {"name": name, "arguments": arguments}
     return {"own": type(part).__name__}

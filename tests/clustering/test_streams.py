@@ -8,9 +8,11 @@ from odro_lib.clustering import (
     CLUSTERINGS,
     FullData,
     OnlineClustering,
+    PlainGuide,
     Reclustering,
     check_clustering,
     kernels,
+    kinks,
     warm_up,
 )
 from odro_lib.core.errors import InputError
@@ -185,8 +187,9 @@ def test_bad_arguments_are_refused(arguments):
 
 def test_warm_up_leaves_nothing_to_compile():
     warm_up()
-    compiled = [kernel for kernel in vars(kernels).values() if hasattr(kernel, "signatures")]
+    compiled = [kernel for kernel in (vars(kernels) | vars(kinks)).values() if hasattr(kernel, "signatures")]
     before = [len(kernel.signatures) for kernel in compiled]
     for make in CLUSTERINGS.values():
         fitted(make(K=4, tau=600), blobs(700).astype(np.float32), np.resize([1, -1, 1], 700)).assignments()
+        fitted(make(K=4), blobs(700)).refine(PlainGuide())
     assert [len(kernel.signatures) for kernel in compiled] == before
