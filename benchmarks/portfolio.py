@@ -17,6 +17,7 @@ from unittest.mock import patch
 import numpy as np
 
 import odro_lib as odro
+from benchmarks.memory import peak_megabytes
 from odro_lib.experiment.methods import learner_for
 from odro_lib.experiment.paper import DESIGNS
 from odro_lib.experiment.plan import Plan
@@ -71,7 +72,7 @@ def full_data_large() -> Row:
     ambiguity = _full_set(5000)
     seconds, solution = _median_time(partial(odro.solve, _PROBLEM, ambiguity), 3)
     difference = _difference(solution, _PROBLEM.value(solution.decision, ambiguity))
-    peak = _peak_megabytes()
+    peak = peak_megabytes()
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:  # keeps the baseline's memory out of this process
         baseline = pool.submit(full_data_small).result()["baseline_seconds"]
     note = f"the certified gap is {solution.gap:.0e}, and the oracle's value differs by {difference:.0e}"
@@ -187,14 +188,6 @@ def _median_time(work: Callable[[], Outcome], repeats: int = 7) -> tuple[float, 
         outcome = work()
         times.append(time.perf_counter() - started)
     return statistics.median(times), outcome
-
-
-def _peak_megabytes() -> float | None:
-    if sys.platform == "win32":
-        return None
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def _row(

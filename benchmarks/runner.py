@@ -13,7 +13,7 @@ from typing import Any
 from benchmarks.memory import peak_megabytes
 
 _SPEED = ("portfolio", "oracle", "clustering", "simulation", "learner")
-_ON_REQUEST = ("page", "visitors", "decision", "bounds")
+_ON_REQUEST = ("svm", "page", "visitors", "decision", "bounds")
 _LINE = "{:<72} {:>10} {:>10} {:>9} {:>8}  {}"
 
 

@@ -67,7 +67,7 @@ class Judge:
         coupled = grouping is not None and self._too_large(full, small)
         compression = self._gap(full, small, grouping if coupled else None)
         curvature = self._curvature(full.atoms, small.atoms)
-        psi_upper = min(self._lipschitz * small.radius + curvature, compression)
+        psi_upper = min(self._most_change(small.radius) + curvature, compression)
         lowest = self._lowest_value(small, now.solution)
         terms = {
             "psi_upper": psi_upper,
@@ -104,7 +104,10 @@ class Judge:
         else:
             distances = self._ground.costs(*ends, arcs, self._orders)
         by_duality = first.radius + second.radius + distances[0]
-        return self._lipschitz * min(by_duality, max(first.radius - second.radius, 0.0) + distances[-1])
+        return self._most_change(min(by_duality, max(first.radius - second.radius, 0.0) + distances[-1]))
+
+    def _most_change(self, distance: float) -> float:
+        return self._lipschitz * distance if distance else 0.0  # a user's problem may have an infinite L
 
     def _switching_error(self, decision: Array, full: AmbiguitySet, small: AmbiguitySet, arcs: Coupling) -> float:
         """e_t, with the duals of `decision` on the compressed set. Any coupling that keeps labels gives a bound."""

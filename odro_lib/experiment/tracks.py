@@ -1,5 +1,7 @@
 """One method on one repetition, advanced a checkpoint at a time."""
 
+import sys
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +25,8 @@ from odro_lib.problems.base import Solution
 from odro_lib.solvers import solve
 
 _OPTIMUM_TIME_FACTOR = 10  # it is solved once, on far more points than any other problem
+# Processor time, so that a method is not charged for waiting on a busy machine. Windows counts it too coarsely.
+_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 # Methods that run side by side share their streams.
 _streams: WeakValueDictionary[tuple[Any, ...], Stream] = WeakValueDictionary()
@@ -75,7 +79,7 @@ class Track:
         learner, seconds = self._learner, 0.0
         if learner.updates is not None and self._compressed:
             start = learner.t_ + 1 if learner.n_seen_ else 0
-            latest = next((time for time in range(t, start - 1, -1) if learner.updates.solves_at(time)), None)
+            latest = next(filter(learner.updates.solves_at, range(t, start - 1, -1)), None)
             if latest is not None:  # the bound needs the set of the latest exact solve
                 seconds = self._feed(latest)
                 self._anchor = learner.ambiguity_
@@ -86,7 +90,9 @@ class Track:
         if seen == stop:
             return 0.0
         batch = rows(self._stream.data, slice(seen, stop))
-        return self._learner.partial_fit(batch.points, batch.labels).seconds_
+        started = _clock()
+        self._learner.partial_fit(batch.points, batch.labels)
+        return _clock() - started
 
     def _snapshot(self, evidence: Evidence) -> Snapshot:
         solution, ambiguity = evidence.solution, evidence.ambiguity

@@ -103,11 +103,13 @@ def typical_radius(plan: Plan) -> float:
 
 def starting_point(settings: Settings, data: Any = None) -> Settings:
     """These settings with a radius and a size of run that suit their problem and data, for a first look."""
-    size = {name: DEFAULTS[name] for name in ("d", "repetitions", "checkpoints")}
+    size = {name: DEFAULTS[name] for name in ("d", "repetitions", "checkpoints", "time_limit")}
     if settings.problem == "newsvendor":
         size |= {"d": 2, "repetitions": 10, "checkpoints": 25}
     elif file_kind(settings) != "returns" or settings.max_assets is not None:
         size |= {"repetitions": 10, "checkpoints": 20}  # each solve costs far more than a portfolio's
+        if settings.problem == "svm":
+            size["time_limit"] = 0.25  # SAA is best-subset selection, which would take minutes on 30 features
     sized = settings.replace(**size)
     return sized.replace(radius=typical_radius(Plan(sized, data)))
 
