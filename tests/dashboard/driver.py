@@ -89,6 +89,10 @@ class Visitor:
                 fold.click()
         return self.page.locator(f".odro-set-{name}")
 
+    def fold(self):
+        for summary in reversed(self.page.locator(".odro-fold details[open] summary").all()):
+            summary.click()
+
     def enter(self, name, value):
         """Operate a setting's widget, and wait for nothing. `value` is written as in a link."""
         field, row = FIELDS[name], self.row(name)

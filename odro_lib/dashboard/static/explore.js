@@ -141,7 +141,7 @@ function evidenceFigure(size, x, y, chosen, xaxis, yaxis) {
   const marker = { size: x.map((value) => size.font * (value === chosen ? 1.3 : 0.65)), opacity: 1 };
   marker.color = x.map((value) => (value === chosen ? CHOSEN : STUDY_COLOUR));
   const trace = { type: "scatter", mode: "lines+markers", x, y, marker, line: { color: STUDY_COLOUR }, hovertemplate: "%{x}: %{y}<extra></extra>" };
-  return { data: [trace], layout: baseLayout(size, xaxis, { tickformat: ".3~g", ...yaxis }, { l: 5, b: 3.4 }) };
+  return { data: [trace], layout: baseLayout(size, xaxis, { tickformat: "~g", ...yaxis }, { l: 5, b: 3.4 }) };
 }
 
 function radiusFigure({ radii, radius }, values, size, yaxis) {

@@ -63,7 +63,7 @@ function planeLayout(run, size) {
     const around = ([low, high], axis) => [-1, 1].map((side) => (low + high + side * Math.max(...perPixel) * pixels[axis]) / 2);
     [xRange, yRange] = scene.bulk.map(around);
   }
-  Object.assign(layout.xaxis, { range: xRange });
+  Object.assign(layout.xaxis, { range: xRange, nticks: Math.max(layout.xaxis.nticks, 6) });
   Object.assign(layout.yaxis, { range: yRange });
   return { ...layout, hovermode: "closest" };
 }

@@ -73,7 +73,7 @@ function scoreFigure({ axes, scores }, name, size) {
     const text = y.map((value) => [...words, scoreText(name, value)].map(plain).join(", "));
     return { type: "scatter", mode: "lines+markers", x: y.map((_, index) => index), y, customdata: indices, text, hoverinfo: "text", ...look };
   });
-  const yaxis = name === "confidence" ? { range: [-0.05, 1.05], tickformat: ".0%" } : { tickformat: ".3~g" };
+  const yaxis = name === "confidence" ? { range: [-0.05, 1.05], tickformat: ".0%" } : { tickformat: "~g" };
   return { data, layout: { ...baseLayout(size, valuesAxis(along, size), yaxis, { l: 5, b: 3.3 }), hovermode: "closest" } };
 }
 

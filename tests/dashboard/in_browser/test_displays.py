@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from odro_lib.experiment.settings import METHODS
+from tests.browser import wait_until
 
 pytestmark = pytest.mark.browser
 
@@ -88,15 +89,21 @@ def test_real_returns_say_that_they_are_reshuffled(visitor):
 @pytest.mark.parametrize(("width", "height"), [(1366, 768), (1920, 1080), (390, 844)])
 def test_nothing_is_clipped_or_overlaps(visitor, width, height):
     visitor.page.set_viewport_size({"width": width, "height": height})
+    visitor.fold()
     assert visitor.flaws() == []
     boxes = [visitor.page.locator(f"[data-panel={name}]").bounding_box() for name in visitor.panels()]
     assert len({box["x"] for box in boxes}) == (1 if width < 800 else 2)
     if width > 800:
-        assert visitor.page.evaluate("document.body.scrollHeight") <= height
+        assert visitor.root.bounding_box()["height"] <= height
+        assert visitor.page.locator(".odro-controls").evaluate("bar => bar.scrollHeight <= bar.clientHeight")
+    else:
+        visitor.page.mouse.move(5, 500)
+        visitor.page.mouse.wheel(0, 9000)
+        wait_until(lambda: visitor.button("Glossary").bounding_box()["y"] < height, what="the page to scroll")
 
 
 def test_every_control_is_named_and_reached_by_tab(visitor):
-    visitor.root.evaluate("root => root.querySelectorAll('details').forEach((fold) => (fold.open = false))")
+    visitor.fold()
     visitor.button("Play").focus()
     names = visitor.page.evaluate_handle(
         """() => {
