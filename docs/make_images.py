@@ -9,7 +9,6 @@ from tests.browser import chromium, open_tab, serve
 from tests.dashboard.driver import Visitor
 
 _FOLDER = Path(__file__).parent / "images"
-_GIF_SIZE = (1024, 576)
 _FRAME_MS, _PAUSE_MS = 170, 1700
 
 Film = list[tuple[Image.Image, int]]
@@ -43,11 +42,12 @@ def _replay(visitor: Visitor, stride: int) -> Film:
 
 def _save_gif(film: Film, path: Path) -> None:
     """One palette for all frames, so that what stands still is stored once."""
-    frames = [picture.resize(_GIF_SIZE, Image.Resampling.LANCZOS) for picture, _ in film]
+    frames = [picture for picture, _ in film]
+    width, height = frames[0].size
     samples = [frames[0], frames[len(frames) // 2], frames[-1]]
-    sheet = Image.new("RGB", (_GIF_SIZE[0], _GIF_SIZE[1] * len(samples)))
+    sheet = Image.new("RGB", (width, height * len(samples)))
     for row, sample in enumerate(samples):
-        sheet.paste(sample, (0, row * _GIF_SIZE[1]))
+        sheet.paste(sample, (0, row * height))
     palette = sheet.quantize(255, Image.Quantize.MEDIANCUT, kmeans=3)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     first.save(path, save_all=True, append_images=rest, duration=[time for _, time in film], loop=0, optimize=True)

@@ -106,8 +106,13 @@ class Visitor:
             row.locator("input[type=text]").fill(str(value))
             row.locator("input[type=text]").press("Enter")
 
+    def rewind(self):
+        """From its first frame the page does not play the next run by itself, which saves drawing every frame."""
+        self.page.locator(".odro-transport button").last.dispatch_event("click")
+
     def change(self, **values):
         """Change settings one after another, and finish the last run."""
+        self.rewind()
         for name, value in values.items():
             with self.restart(finish=False):
                 self.enter(name, value)

@@ -3,7 +3,7 @@
 export const INK = "#1c2733";
 export const MUTED = "#566474";
 export const FONT = '-apple-system, "Segoe UI", Roboto, "Helvetica Neue", Arial, sans-serif';
-const GRID = "#e9edf2";
+const GRID = "rgba(40,70,110,0.09)"; // translucent, since it lies over the stream's points
 const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 
 export function faded(hex, alpha) {

@@ -19,7 +19,7 @@ export function sentenceOf(view) {
     parts.push("; the promise holds in ", bold(`${kept(lead)} of ${run.repetitions}`), " repetitions");
     const asides = [];
     if (show.has("certificate") && at(lead, "certified") !== null) asides.push(`its certificate in ${kept(lead, "certified")}`);
-    if (lead !== "saa" && at("saa", "confidence") !== null) asides.push(`SAA's in ${kept("saa")}`);
+    if (lead !== "saa" && at("saa", "confidence") !== null) asides.push(`SAA's\u00a0in\u00a0${kept("saa")}`);
     if (asides.length) parts.push(` (${asides.join(", ")})`);
   }
 

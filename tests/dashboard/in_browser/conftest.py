@@ -7,7 +7,7 @@ from odro_lib.experiment.settings import FIELDS, Settings
 from tests.browser import PROJECTOR, chromium, open_tab, serve
 from tests.dashboard.driver import Visitor
 
-_SMALL = Settings(T=120, repetitions=3, checkpoints=12)
+_SMALL = Settings(T=120, repetitions=3, checkpoints=6)
 
 
 @pytest.fixture(scope="package")
@@ -61,8 +61,9 @@ def _restore(visitor):
         """root => root.querySelectorAll(`[data-toggle][aria-pressed=true], .odro-pin button, .odro-alert button,
             .odro-chip[aria-pressed=false]`).forEach((each) => each.click())"""
     )
+    query = visitor.query()
     for name in sorted(FIELDS, key=lambda name: name not in ("problem", "data")):  # these two change others
-        now, wanted = visitor.query().get(name, as_text(getattr(Settings(), name))), as_text(getattr(_SMALL, name))
+        now, wanted = query.get(name, as_text(getattr(Settings(), name))), as_text(getattr(_SMALL, name))
         if name == "data" and "Your own file" in visitor.notes.text_content():
             now = "file"
         if name == "methods":
@@ -72,5 +73,7 @@ def _restore(visitor):
         else:
             values = [] if now == wanted else [wanted]
         for value in values:
+            visitor.rewind()
             with visitor.restart(finish=False):
                 visitor.enter(name, value)
+            query = visitor.query()

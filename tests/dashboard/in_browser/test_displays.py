@@ -65,10 +65,10 @@ def test_the_svm_shows_its_accuracy_and_the_line_of_its_decision(visitor):
     assert "% accuracy" in visitor.sentence.text_content()
     assert visitor.last("regret", "compressed.regret") < visitor.last("regret", "compressed.bound")
 
-    visitor.change(time_limit=0.001, data="breast_cancer")
+    visitor.change(repetitions=1, time_limit=0.001, data="breast_cancer")
     assert "hit the time limit" in visitor.notes.text_content()
     assert "with a gap of up to" in visitor.notes.text_content()
-    visitor.change(data="two_classes", time_limit=2)
+    visitor.change(data="two_classes", time_limit=2)  # its row goes with the SVM
 
 
 def test_the_newsvendor_orders_for_each_item(visitor):

@@ -16,7 +16,8 @@ pytestmark = pytest.mark.browser
 
 def test_the_three_latest_pins_lie_beneath_the_next_run(visitor):
     regrets = {}
-    for K in (2, 3, 4, 5):
+    visitor.button("Pin").click()
+    for K in (3, 4, 5):
         visitor.change(K=K)
         regrets[K] = visitor.trace("regret", "compressed.regret")["y"]
         visitor.button("Pin").click()

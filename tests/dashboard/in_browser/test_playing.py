@@ -124,7 +124,25 @@ def test_each_clustering_gives_its_own_atoms(visitor):
     assert -1e-7 < full - promise(visitor) < optimism / 2
 
 
-def test_quick_changes_end_at_the_last_and_draw_no_stale_frame(visitor):
+def test_the_old_run_draws_no_frame_once_a_new_one_is_asked_for(visitor, server):
+    (leading,) = [worker for worker in server.kernel_of(visitor.page).children() if "--leading" in worker.cmdline()]
+    visitor.button("Reset").click()
+    with visitor.restart():
+        leading.suspend()
+        try:
+            visitor.enter("K", 11)
+            visitor.wait_for_state("starting")
+            visitor.button("Step").click()
+            visitor.button("Play").click()
+            visitor.button("Pause").wait_for()
+            visitor.settle()
+            assert visitor.status.text_content() == "t = 0 of 120"
+        finally:
+            leading.resume()
+    assert len(visitor.trace("clusters", "atoms")["x"]) == 11
+
+
+def test_quick_changes_end_at_the_last_and_never_go_back(visitor):
     visitor.page.evaluate(_WATCH)
     visitor.button("Play").click()
     for K in (3, 4, 5, 6):
