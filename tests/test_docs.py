@@ -34,3 +34,11 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_map_of_the_paper_names_real_files():
+    rows = re.findall(r"^\|[^|]*\| (`[^|]*/[^|]*`) \| (`[^|]*`) \|$", prose(ROOT / "docs" / "paper.md"), re.MULTILINE)
+    assert len(rows) >= 20
+    for cells in rows:
+        for folder, cell in zip(("odro_lib", "tests"), cells, strict=True):
+            assert [name for name in re.findall("`(.*?)`", cell) if not (ROOT / folder / name).exists()] == []

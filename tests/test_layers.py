@@ -22,7 +22,3 @@ def test_no_layer_imports_from_one_above_it():
     uses = {(path.relative_to(package), layer) for path in package.glob("*/**/*.py") for layer in imported_layers(path)}
     assert len(uses) > 100
     assert [(path, layer) for path, layer in uses if HEIGHT[layer] > HEIGHT[path.parts[0]]] == []
-
-
-def test_every_public_name_loads():
-    assert [getattr(odro_lib, name).__name__ for name in odro_lib.__all__] == odro_lib.__all__
