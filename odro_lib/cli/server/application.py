@@ -27,6 +27,7 @@ from odro_lib.experiment.limits import Limits
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _EXTENSIONS = ["@jupyter-widgets/jupyterlab-manager", "@voila-dashboards/widgets-manager8", "anywidget"]
+_REFILL_SECONDS = 20  # so that warming the next kernel does not slow the first run of the visitor who took this one
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -81,6 +82,7 @@ def _configuration(arguments: argparse.Namespace, folder: str) -> Config:
             "multi_kernel_manager_class": VisitorKernels,
         },
         MappingKernelManager={"allow_tracebacks": False, "cull_idle_timeout": arguments.grace, "cull_interval": 1},
+        VoilaKernelManager={"fill_delay": min(_REFILL_SECONDS, arguments.grace)},
         KernelManager={"transport": transport, "autorestart": False},  # a restarted kernel would have no widgets
         NotebookNotary={"db_file": ":memory:", "secret": os.urandom(32)},
         VoilaExecutor={"startup_timeout": 300},  # a whole class may arrive at once

@@ -40,6 +40,11 @@ class VisitorKernels(AsyncMappingKernelManager):
     def visitors(self) -> int:
         return self.arriving + len(self._admitted)
 
+    @property
+    def has_warm_kernel(self) -> bool:
+        """Voila also counts those that it has yet to start."""
+        return any(pool and pool[0].done() for pool in getattr(self, "_pools", {}).values())
+
     def admit(self, kernel_id: str) -> None:
         if kernel_id in self:
             # jupyter_server looks for this on the single kernel's manager, and drops the connection if it is not there.
@@ -52,7 +57,7 @@ class VisitorKernels(AsyncMappingKernelManager):
             if kernel_id in self and not await self.get_kernel(kernel_id).is_alive():
                 await self.shutdown_kernel(kernel_id)
                 if notebook := getattr(self, "notebook_path", None):  # it may have been a warm one
-                    self.fill_if_needed(notebook_name=notebook)  # type: ignore[attr-defined]
+                    self.fill_if_needed(delay=0, notebook_name=notebook)  # type: ignore[attr-defined]
         await super().cull_kernels()
 
     async def cull_kernel_if_idle(self, kernel_id: str) -> None:

@@ -57,6 +57,10 @@ class PageHandler(TornadoVoilaHandler):
             if kernel_id:
                 kernels.admit(kernel_id)
 
+    def should_use_rendered_notebook(self, *details: Any) -> Any:  # type: ignore[override]
+        kernels: Any = self.kernel_manager
+        return kernels.has_warm_kernel and super().should_use_rendered_notebook(*details)
+
     def head(self) -> None:
         """Answer a health check without starting a kernel."""
 
