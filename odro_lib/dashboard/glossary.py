@@ -27,8 +27,8 @@ GLOSSARY: list[tuple[str, str]] = [
     (
         "Radius <i>ε</i>",
         "The adversary's budget: <i>ε</i> = <i>ε</i><sub>0</sub> <i>n</i><sup>−decay</sup>. It may pick any "
-        f"distribution <i>Q</i> on the support with <i>W<sub>p</sub></i>(<i>Q</i>, {_HAT_P}<sup><i>K</i></sup>) ≤ <i>ε</i>. "
-        "These form the ambiguity set.",
+        f"distribution <i>Q</i> on the support with <i>W<sub>p</sub></i>(<i>Q</i>, {_HAT_P}<sup><i>K</i></sup>) "
+        "≤ <i>ε</i>. These form the ambiguity set.",
     ),
     (
         "DRO",

@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_core.utils import ensure_async
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 
 _LOADING_SECONDS = 15  # on top of the grace, for a page to load and make its first connection
@@ -54,7 +55,7 @@ class VisitorKernels(AsyncMappingKernelManager):
 
     async def cull_kernels(self) -> None:
         for kernel_id in self.list_kernel_ids():
-            if kernel_id in self and not await self.get_kernel(kernel_id).is_alive():
+            if kernel_id in self and not await ensure_async(self.get_kernel(kernel_id).is_alive()):
                 await self.shutdown_kernel(kernel_id)
                 if notebook := getattr(self, "notebook_path", None):  # it may have been a warm one
                     self.fill_if_needed(delay=0, notebook_name=notebook)  # type: ignore[attr-defined]
