@@ -22,6 +22,7 @@ DETAIL_COLUMNS = (
     *regret.TERMS,
 )
 _Z_95 = 1.959964
+_TIE = 1e-9  # a wholly defensive decision loses exactly what it promised, and rounding must not count as a breach
 
 
 class Band(NamedTuple):
@@ -72,7 +73,8 @@ class Result:
 
     def confidence(self, method: str = "compressed", promise: str = "in_sample") -> Band:
         """The share of repetitions whose `promise` covers the out-of-sample value, with Wilson's 95% interval."""
-        margins = self.values(method, promise) - self.values(method, "out_of_sample")
+        outcomes = self.values(method, "out_of_sample")
+        margins = self.values(method, promise) - outcomes + _TIE * np.abs(outcomes)
         share, count = np.where(np.isnan(margins), np.nan, margins >= 0).mean(axis=0), len(margins)
         pull = _Z_95**2 / count
         middle = (share + pull / 2) / (1 + pull)

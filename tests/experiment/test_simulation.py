@@ -55,6 +55,14 @@ def test_confidence_is_the_share_of_kept_promises_with_wilsons_interval(result):
         assert band == pytest.approx([count / 3, interval.low, interval.high], abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ball_that_holds_every_distribution_on_the_box_always_keeps_its_promise(seed):
+    settings = odro.Settings(support="box", radius=1, T=20, repetitions=2, checkpoints=1, seed=seed, methods="dro")
+    result = odro.simulate(settings, workers=1)
+    assert result.values("dro", "in_sample") == pytest.approx(result.values("dro", "out_of_sample"))
+    assert result.confidence("dro").centre.min() == 1
+
+
 OTHER_VALUES = {
     "K": 6, "p": 2, "norm": 1, "radius": 0.02, "decay": 0.3, "clustering": "reclustering", "data": "heavy_tails",
     "d": 4, "support": "box", "T": 63, "repetitions": 2, "seed": 1, "omega": 0.4, "schedule": "concentration",
