@@ -37,7 +37,7 @@ install: .venv/installed-dev
 
 # Once, or each test process would compile the same kernels.
 compile: install
-	$(BIN)/python -c 'from odro_lib.experiment.warming import warm_up; warm_up()'
+	$(BIN)/python -m odro_lib.experiment.warming
 
 .venv/installed: $(DECLARED)
 	$(call environment,.venv)

@@ -8,7 +8,7 @@ import odro_lib as odro
 from odro_lib.experiment.sources.base import rows
 from odro_lib.experiment.sources.packaged import breast_cancer
 from odro_lib.problems.base import Solution
-from odro_lib.solvers import warm_up
+from odro_lib.solvers.svm import warm_up
 
 _TIME_LIMIT = 60
 

@@ -6,17 +6,14 @@ import errno
 import os
 import re
 import socket
-import subprocess
-import sys
 from pathlib import Path
 
 from odro_lib.cli.options import whole_number
 from odro_lib.cli.progress import say
-from odro_lib.core.errors import InputError, OdroError
+from odro_lib.core.errors import InputError, OdroError, SolverError
 from odro_lib.experiment.limits import Limits
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_QUIET_SECONDS = 5  # loading compiled code takes less than this, and compiling it takes more
 _LIMIT_HELP = {
     "max_upload_mb": "Megabytes in an uploaded file.",
     "max_unpacked_mb": "Megabytes in it once unpacked.",
@@ -104,17 +101,10 @@ def _listen(host: str, port: int) -> list[socket.socket]:
 
 
 def _compile_solvers() -> None:
-    """Fill numba's cache on disk, in a process of its own so that the server stays small."""
-    command = [sys.executable, "-P", "-c", "from odro_lib.experiment.warming import warm_up; warm_up()"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as compiler:
-        try:
-            try:
-                _, errors = compiler.communicate(timeout=_QUIET_SECONDS)
-            except subprocess.TimeoutExpired:
-                print("Preparing the solvers. The first time, compiling them takes a minute or two.", flush=True)
-                _, errors = compiler.communicate()
-        finally:
-            compiler.kill()
-    if compiler.returncode:
-        cause = (errors.strip().splitlines() or [f"status {compiler.returncode}"])[-1]
-        say(f"odro: The solvers could not be prepared ({cause}), so runs may be slow or fail.")
+    from odro_lib.experiment.warming import fill_cache
+
+    notice = "Preparing the solvers. The first time, compiling them takes about a minute."
+    try:
+        fill_cache(when_slow=lambda: print(notice, flush=True))
+    except SolverError as error:
+        say(f"odro: The solvers could not be prepared ({error}), so runs may be slow or fail.")
