@@ -1,1 +1,1 @@
-"""Distributions, supports, ambiguity sets, radius schedules, transport distances and errors."""
+"""Distributions, supports, ambiguity sets, radius schedules, transport distances, errors and atomic writes."""

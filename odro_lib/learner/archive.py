@@ -1,17 +1,15 @@
 """The file that holds a saved learner: a zip of NumPy arrays, one of which is a JSON header. It holds no code."""
 
-import contextlib
 import io
 import json
 import os
-import shutil
-import uuid
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from odro_lib.clustering.base import State
+from odro_lib.core.atomic import is_special, open_atomic
 from odro_lib.core.errors import InputError
 
 FORMAT, VERSION = "odro_lib.OnlineDRO", 1
@@ -25,24 +23,10 @@ def write_archive(path: FilePath, header: dict[str, Any], arrays: State) -> None
             raise InputError(f"{name} holds Python objects, which cannot be saved. Put only numeric arrays in state().")
     text = json.dumps({"format": FORMAT, "version": VERSION} | header, default=lambda value: value.tolist())
     members: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
+    if is_special(path):
         raise InputError(f"Cannot write {path}: it is not a regular file. Choose another name.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "xb") as file:
-            np.savez(file, **members)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    with open_atomic(path) as file:
+        np.savez(file, **members)
 
 
 def read_archive(path: FilePath) -> tuple[dict[str, Any], State]:

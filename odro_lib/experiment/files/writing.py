@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import os
 import re
-import shutil
-import uuid
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from odro_lib.core.errors import InputError
+from odro_lib.core.atomic import open_atomic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,26 +19,8 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 def write_atomic(path: str | os.PathLike[str], data: bytes | str) -> None:
     """Write `data` (text as UTF-8) so that `path` holds its old content or all of the new, whatever happens."""
-    target = Path(os.path.realpath(path))
-    content = data.encode() if isinstance(data, str) else data
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            Path(path).write_bytes(content)  # A pipe or a device must be written to, not replaced.
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    with open_atomic(path) as file:
+        file.write(data.encode() if isinstance(data, str) else data)
 
 
 def write_csv(frame: pd.DataFrame, path_or_buffer: str | os.PathLike[str] | IO[str] | IO[bytes]) -> None:
