@@ -86,7 +86,7 @@ LESSONS = {
         answer=(
             "Means hide the spread within their clusters, so few atoms understate the risk and give a worse portfolio. "
             "More atoms cut the regret. Each adds a scenario to every solve, but that size stays at K however long "
-            "the stream gets."
+            "the stream gets. With ten assets full DRO is quick too: the saving comes on larger problems."
         ),
     ),
     "decay": Lesson(
@@ -131,7 +131,7 @@ LESSONS = {
         title="Exact solves or subgradient steps",
         question=(
             "One method solves exactly at each checkpoint. The other solves once, on five points, and then takes one "
-            "cheap step for each new point. Does it keep up? Then let it solve every 50 points."
+            "small step for each new point. Does it keep up? Then let it solve every 50 points."
         ),
         settings=Settings(
             T=400, repetitions=10, checkpoints=40, anchor_every=None,
@@ -146,7 +146,8 @@ LESSONS = {
         show=("time",),
         answer=(
             "Steps need only the worst case of the current decision, but they are slow to undo a poor start, so their "
-            "regret is higher. An occasional exact solve removes most of the difference."
+            "regret is higher. An occasional exact solve removes most of the difference. On a problem this small, "
+            "the ten steps between two checkpoints save no time over one solve."
         ),
     ),
     "compressions": Lesson(

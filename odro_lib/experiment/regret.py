@@ -12,7 +12,7 @@ from odro_lib.experiment.records import Records
 TERMS = {
     "psi_lower": "Compression hides risk (lower ψ)",
     "psi_upper": "Compression adds risk (upper ψ)",
-    "drift": "The atoms move",
+    "drift": "Drift of the atoms",
     "start_gap": "The start differs from now",
     "tolerance": "Solver tolerance δ",
     "step_term": "Subgradient convergence",
