@@ -1,6 +1,10 @@
 """Runs independent repetitions in this process, on the local cores, or on a Dask cluster."""
 
-from collections.abc import Iterator, Sequence
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -10,6 +14,7 @@ from odro_lib.experiment.records import Records
 from odro_lib.experiment.tracks import run_track
 
 _CONNECT_SECONDS = 10
+_FEEDER_SECONDS = 2
 
 
 class Task(NamedTuple):
@@ -49,12 +54,31 @@ def _on_local_cores(tasks: Sequence[Task], workers: int) -> Iterator[tuple[int, 
     from odro_lib.experiment.warming import warm_up
 
     warm_up()  # or every worker would compile the same kernels
-    with parallel_config("loky", inner_max_num_threads=1):
+    # A terminal sends Ctrl-C to the workers too. They leave it to this process, which ends them.
+    ignore_interrupt = (signal.SIGINT, signal.SIG_IGN)
+    with parallel_config("loky", inner_max_num_threads=1, initializer=signal.signal, initargs=ignore_interrupt):
         pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    outputs = pool(delayed(_run)(index, *task) for index, task in enumerate(tasks))
     try:
-        yield from pool(delayed(_run)(index, *task) for index, task in enumerate(tasks))
-    except BrokenExecutor as error:
-        raise SolverError("A worker process died, perhaps out of memory. Run again with fewer workers.") from error
+        for _ in tasks:  # `yield from` would close `outputs` before _abandon could
+            yield next(outputs)
+        next(outputs, None)  # lets joblib finish, and keep its workers for the next run
+    except BaseException as error:
+        _abandon(outputs)
+        if isinstance(error, BrokenExecutor):
+            raise SolverError("A worker process died, perhaps out of memory. Run again with fewer workers.") from error
+        raise
+
+
+def _abandon(outputs: Generator[Any, None, None]) -> None:
+    """End joblib's workers, without its warnings about unused tasks and leaked locks."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        outputs.close()
+    # loky does not wait for this daemon thread. If Python exits while it frees the queue's locks, they count as leaked.
+    deadline = time.monotonic() + _FEEDER_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":
+            thread.join(max(0, deadline - time.monotonic()))
 
 
 def _on_dask(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Records]]:

@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -23,7 +24,8 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="these tests send POS
 def half_done(words, folder):
     """The process of a command that has stored its first repetitions."""
     line = [sys.executable, "-m", "odro_lib", *words]
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job inherits "ignore"
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed) as process:
         try:
             wait_until(lambda: len(list(folder.rglob("*.npz"))) >= 3, 300, "the first repetitions")
             yield process
@@ -59,6 +61,17 @@ def test_a_signal_gives_one_line_and_ends_the_workers(tmp_path, send, number):
         assert len(workers) >= 2
         wait_until(lambda: not running(workers), 10, "the workers to end")
     assert process.returncode == 128 + number
-    (line,) = [line for line in errors.splitlines() if not line.startswith("Repetitions")]
-    assert "run the same command again to resume" in line
+    lines = [line for line in errors.splitlines() if not line.startswith("Repetitions")]
+    assert len(lines) == 1, errors
+    assert "run the same command again to resume" in lines[0]
     assert not list(Path(tmp_path).glob("*.csv"))
+
+
+def test_an_interruption_between_two_results_warns_of_nothing(recwarn):
+    def interrupt(done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        odro.simulate(odro.Settings(T=100, checkpoints=5), workers=2, progress=interrupt)
+    assert [str(warning.message) for warning in recwarn if "joblib" in warning.filename] == []
