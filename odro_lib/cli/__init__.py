@@ -61,12 +61,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `odro run | head -1`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _FAILED
-    except KeyboardInterrupt as stop:
+    except BaseException as error:
+        if (stop := _interruption_behind(error)) is None:
+            raise
         if words[:1] != ["dashboard"]:
             say("odro: Interrupted. Finished work is kept: run the same command again to resume.")
         return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _interruption_behind(error: BaseException | None) -> KeyboardInterrupt | None:
+    """A library that is interrupted can fail in its clean-up, as `np.savez` does, and raise that error instead."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error
 
 
 def _terminate(number: int, frame: object) -> NoReturn:

@@ -9,6 +9,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -75,3 +76,15 @@ def test_an_interruption_between_two_results_warns_of_nothing(recwarn):
     with pytest.raises(KeyboardInterrupt):
         odro.simulate(odro.Settings(T=100, checkpoints=5), workers=2, progress=interrupt)
     assert [str(warning.message) for warning in recwarn if "joblib" in warning.filename] == []
+
+
+def test_an_interruption_that_breaks_a_clean_up_still_gives_its_line(tmp_path, monkeypatch, capsys):
+    def interrupted(*arguments, **arrays):
+        try:
+            raise KeyboardInterrupt
+        finally:
+            raise ValueError("cannot close the file")
+
+    monkeypatch.setattr(np, "savez", interrupted)
+    assert main(["run", "--T", "20", "--repetitions", "1", "--out", str(tmp_path)]) == 128 + signal.SIGINT
+    assert "run the same command again to resume" in capsys.readouterr().err
