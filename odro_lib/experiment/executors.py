@@ -58,15 +58,18 @@ def _on_local_cores(tasks: Sequence[Task], workers: int) -> Iterator[tuple[int, 
     ignore_interrupt = (signal.SIGINT, signal.SIG_IGN)
     with parallel_config("loky", inner_max_num_threads=1, initializer=signal.signal, initargs=ignore_interrupt):
         pool = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    outputs = pool(delayed(_run)(index, *task) for index, task in enumerate(tasks))
     try:
-        for _ in tasks:  # `yield from` would close `outputs` before _abandon could
-            yield next(outputs)
-        next(outputs, None)  # lets joblib finish, and keep its workers for the next run
-    except BaseException as error:
+        yield from _ending_quietly(pool(delayed(_run)(index, *task) for index, task in enumerate(tasks)))
+    except BrokenExecutor as error:
+        raise SolverError("A worker process died, perhaps out of memory. Run again with fewer workers.") from error
+
+
+def _ending_quietly(outputs: Generator[Any, None, None]) -> Iterator[Any]:
+    try:
+        for output in outputs:  # noqa: UP028 (`yield from` would close `outputs` before _abandon could)
+            yield output
+    except BaseException:
         _abandon(outputs)
-        if isinstance(error, BrokenExecutor):
-            raise SolverError("A worker process died, perhaps out of memory. Run again with fewer workers.") from error
         raise
 
 
